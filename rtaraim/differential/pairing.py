@@ -6,12 +6,13 @@ on a band, and that pairing has a clock of its own, which also takes up quarter-
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtaraim.common.arrays import Bools, Floats, Ints
-from rtaraim.differential.tracking import CARRIER, SIGNALS, Tracked
+from rtaraim.differential.tracking import CARRIER, SIGNALS, Tracked, same_band_rows
 from rtaraim.gnss.navigation.orbits import Orbits, is_beidou_geo
 from rtaraim.gnss.navigation.store import NavigationStore
 from rtaraim.values.navigation import Ephemeris
@@ -39,9 +40,7 @@ _CODE_KINDS = dict.fromkeys(("1P", "1W", "1Y", "2P", "2W", "2Y", "2D"), "precise
     ("1S", "1L", "1X"), "L1C"
 )
 _INCUMBENT = 3  # a change restarts the smoothing, so it must gain two satellites with their carriers
-_NO_CELL = (-1, 0, 0, -1, SPEED_OF_LIGHT_M_S / L1_HZ)
-
-Offers = dict[tuple[str, int], dict[int, dict[int, int]]]  # (family, band): signal: satellite: row
+_FAMILIES = tuple(_BANDS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +62,20 @@ class Pairing:
     left_out: dict[str, str]
 
 
+class _Matches(NamedTuple):
+    """Rows of the rover and of the base that hold the same band of the same satellite."""
+
+    rover_row: Ints
+    base_row: Ints
+    satellite: Ints
+
+
+class _Signals(NamedTuple):
+    family: str
+    rover: int
+    base: int
+
+
 def _family(satellite: int) -> str:
     system = SYSTEMS[satellite // 100]
     return "c" if system == "C" and satellite % 100 <= _LAST_BEIDOU_2 else system
@@ -75,13 +88,24 @@ def unlike(system: str, first: int, second: int) -> bool:
     return system in "GJR" and one != other
 
 
+@lru_cache(maxsize=1024)
+def _wavelength_m(satellite: int, band: int, glonass_channel: int) -> float:
+    return SPEED_OF_LIGHT_M_S / (carrier_hz(SYSTEMS[satellite // 100], band, glonass_channel) or np.nan)
+
+
+@lru_cache(maxsize=1024)
+def _label(*signals: int) -> str:
+    return "+".join(sorted(signal_name(signal) for signal in signals if signal))
+
+
 class Pairer:
     def __init__(
         self, store: NavigationStore, systems: str, use_unhealthy_l5: bool, admit: Callable[[str], bool]
     ) -> None:
         self._store, self._systems, self._admit = store, systems, admit
         self._use_unhealthy_l5 = use_unhealthy_l5
-        self._chosen: dict[tuple[str, int], tuple[int, int]] = {}
+        self._chosen: list[_Signals] = []
+        self._family_of: tuple[int, Callable[[int], int]] | None = None  # at a revision of the store
         self._last: tuple[object, Pairing] | None = None
         self._orbits: tuple[list[Ephemeris], Orbits] = ([], Orbits([]))
 
@@ -93,44 +117,52 @@ class Pairer:
 
     def _pair(self, rover: Tracked, base: Tracked) -> Pairing:
         usable, left_out = self._ephemerides(rover)
-        channels = dict(zip((rover.key // SIGNALS).tolist(), rover.glonass_channel.tolist(), strict=True))
-        cells: dict[int, list[tuple[int, int, int, int, float]]] = {}
-        chosen = self._choose(rover, base, usable)
-        for clock, (_, signals, rows) in enumerate(chosen):
-            for satellite, (rover_row, base_row) in rows.items():
-                name, channel = usable[satellite].satellite, channels[satellite]
-                if name[0] == "R" and not -7 <= channel <= 6:
-                    channel = known if (known := self._store.glonass_channel(name)) is not None else channel
-                if hz := carrier_hz(name[0], signals[0] // 32, channel):
-                    cell = (satellite * SIGNALS + signals[0]) * SIGNALS + signals[1]
-                    entry = (cell, rover_row, base_row, clock, SPEED_OF_LIGHT_M_S / hz)
-                    cells.setdefault(satellite, []).append(entry)
-        satellites = sorted(cells)
-        left_out |= {one.satellite: "not_at_base" for n, one in usable.items() if n not in cells}
+        matches, clock = self._choose(rover, base, usable)
+        wavelength_m = self._wavelengths_m(rover, matches)
+        known = np.isfinite(wavelength_m).nonzero()[0]
+        order = known[np.lexsort((clock[known], matches.satellite[known]))]
+        satellite = matches.satellite[order]
+        column = np.arange(len(order)) - satellite.searchsorted(satellite)
+        satellites = satellite[column == 0].tolist()
+        # Each cell's match. The empty ones take the value that is appended.
+        match = np.full((len(satellites), BANDS), -1)
+        match[(column == 0).cumsum() - 1, column] = order
+
+        def cells(values: Ints | Floats, empty: float) -> Any:
+            return np.concatenate((values, [empty]))[match]
+
+        left_out |= {usable[n].satellite: "not_at_base" for n in usable.keys() - satellites}
         ephemerides = [usable[satellite] for satellite in satellites]
         if ephemerides != self._orbits[0]:
             self._orbits = (ephemerides, Orbits(ephemerides))
-        names = tuple(one.satellite for one in ephemerides)
-        padded = [(cells[satellite] + [_NO_CELL] * BANDS)[:BANDS] for satellite in satellites]
-        table = np.array(padded, float).reshape(-1, BANDS, 5).transpose(2, 0, 1)
-        cell_ids, rover_rows, base_rows, clocks = table[:4].astype(np.int64)
-        signal_names = [signal_name(signals[0]) for _, signals, _ in chosen]
+        names = tuple([one.satellite for one in ephemerides])
+        rover_key, clocks = rover.key[matches.rover_row], cells(clock, -1)
         return Pairing(
             names,
-            tuple("+".join(sorted(signal_names[one[3]] for one in cells[n])) for n in satellites),
+            tuple([_label(*signals) for signals in cells(rover_key % SIGNALS, 0).tolist()]),
             self._orbits[1],
-            cell_ids,
-            cell_ids >= 0,
-            rover_rows,
-            base_rows,
+            cells(rover_key * SIGNALS + base.key[matches.base_row] % SIGNALS, -1),
+            match >= 0,
+            cells(matches.rover_row, 0),
+            cells(matches.base_row, 0),
             clocks,
-            table[4].copy(),
-            np.array([*(unlike(family, *signals) for family, signals, _ in chosen), False])[clocks],
+            cells(wavelength_m, SPEED_OF_LIGHT_M_S / L1_HZ),
+            np.array([*(unlike(*signals) for signals in self._chosen), False])[clocks],
             np.array([name[0] == "R" for name in names], bool),
             # Makers differ by half a cycle on BeiDou's geostationary satellites.
             np.array([name[0] != "R" and not is_beidou_geo(name) for name in names], bool),
             left_out,
         )
+
+    def _wavelengths_m(self, rover: Tracked, matches: _Matches) -> Floats:
+        """NaN for a GLONASS satellite whose channel is not known."""
+        satellites, channels = matches.satellite.tolist(), rover.glonass_channel[matches.rover_row].tolist()
+        for n in (matches.satellite // 100 == SYSTEMS.index("R")).nonzero()[0].tolist():
+            if not -7 <= channels[n] <= 6:
+                known = self._store.glonass_channel(satellite_name(satellites[n]))
+                channels[n] = channels[n] if known is None else known
+        bands = (rover.key[matches.rover_row] % SIGNALS // 32).tolist()
+        return np.array([*map(_wavelength_m, satellites, bands, channels)])
 
     def _ephemerides(self, rover: Tracked) -> tuple[dict[int, Ephemeris], dict[str, str]]:
         usable, left_out = {}, {}
@@ -146,48 +178,55 @@ class Pairer:
                 usable[satellite] = found
         return usable, left_out
 
-    def _offers(self, signals: Tracked, usable: dict[int, Ephemeris]) -> Offers:
-        families = {satellite: _family(satellite) for satellite in usable}
-        offers: Offers = {}
-        for row, key in enumerate(signals.key.tolist()):
-            satellite, signal = divmod(key, SIGNALS)
-            family, band = families.get(satellite), signal // 32
-            if family is None or band not in _BANDS[family]:
-                continue
-            if family in "GJ" and not self._may_use(usable[satellite].satellite, signal):
-                continue
-            offers.setdefault((family, band), {}).setdefault(signal, {})[satellite] = row
-        return offers
+    def _family_number(self, key: int) -> int:
+        """Of a satellite's signal, or -1 if that may not be used."""
+        satellite, signal = divmod(key, SIGNALS)
+        name, family, band = satellite_name(satellite), _family(satellite), signal // 32
+        overruled = self._use_unhealthy_l5 and name[0] == "G" and band == 5
+        healthy = overruled or self._store.signal_is_healthy(name, signal_name(signal))
+        return _FAMILIES.index(family) if healthy and band in _BANDS.get(family, ()) else -1
 
-    def _may_use(self, name: str, signal: int) -> bool:
-        overruled = self._use_unhealthy_l5 and name[0] == "G" and signal // 32 == 5
-        return overruled or self._store.signal_is_healthy(name, signal_name(signal))
+    def _choose(self, rover: Tracked, base: Tracked, usable: dict[int, Ephemeris]) -> tuple[_Matches, Ints]:
+        """The matches that are taken, each with the number of its pair of signals."""
+        if self._family_of is None or self._family_of[0] != self._store.revision:
+            self._family_of = (self._store.revision, cache(self._family_number))
+        at_rover, at_base = (
+            np.array([*map(self._family_of[1], one.key.tolist())], int) for one in (rover, base)
+        )
+        has_orbit = np.zeros(100 * len(SYSTEMS), bool)
+        has_orbit[list(usable)] = True
+        rover_row, base_row = same_band_rows(rover.key, base.key)
+        satellite, family = rover.key[rover_row] // SIGNALS, at_rover[rover_row]
+        offered = (has_orbit[satellite] & (family >= 0) & (at_base[base_row] >= 0)).nonzero()[0]
+        rover_row, base_row, satellite = rover_row[offered], base_row[offered], satellite[offered]
 
-    def _choose(
-        self, rover: Tracked, base: Tracked, usable: dict[int, Ephemeris]
-    ) -> list[tuple[str, tuple[int, int], dict[int, tuple[int, int]]]]:
-        """Each pairing's family, its two signals, and each satellite's rows. The commonest signals win."""
-        at_rover, at_base = self._offers(rover, usable), self._offers(base, usable)
-        rover_carrier, base_carrier = (np.isfinite(one.table[:, CARRIER]).tolist() for one in (rover, base))
-        found, chosen = [], {}
+        option = (family[offered] * SIGNALS + rover.key[rover_row] % SIGNALS) * SIGNALS
+        options, option = np.unique(option + base.key[base_row] % SIGNALS, return_inverse=True)
+        carriers = np.isfinite(rover.table[rover_row, CARRIER] + base.table[base_row, CARRIER])
+        signals = [
+            _Signals(_FAMILIES[n // SIGNALS**2], n // SIGNALS % SIGNALS, n % SIGNALS)
+            for n in options.tolist()
+        ]
+        chosen = self._commonest(
+            signals, np.bincount(option).tolist(), np.bincount(option, carriers).tolist()
+        )
+        self._chosen = [signals[n] for n in chosen]
+        clock = np.full(len(options), -1)
+        clock[chosen] = range(len(chosen))
+        taken = (clock[option] >= 0).nonzero()[0]
+        return _Matches(rover_row[taken], base_row[taken], satellite[taken]), clock[option[taken]]
+
+    def _commonest(self, options: list[_Signals], satellites: list[int], carriers: list[float]) -> list[int]:
+        """The best option on each of a family's best bands."""
+        best: dict[tuple[str, int], tuple[float, int]] = {}
+        for n, signals in enumerate(options):
+            score = satellites[n] + carriers[n] + _INCUMBENT * ((signals in self._chosen) - unlike(*signals))
+            band = (signals.family, signals.rover // 32)
+            # One satellite alone only sets its clock.
+            if satellites[n] > 1 and (band not in best or score > best[band][0]):
+                best[band] = (score, n)
+        chosen = []
         for family, bands in _BANDS.items():
-            best = []
-            for band in bands:
-                options = []
-                for first, rover_rows in sorted(at_rover.get((family, band), {}).items()):
-                    for second, base_rows in sorted(at_base.get((family, band), {}).items()):
-                        rows = {n: (row, base_rows[n]) for n, row in rover_rows.items() if n in base_rows}
-                        score = len(rows) + sum(
-                            rover_carrier[r] and base_carrier[b] for r, b in rows.values()
-                        )
-                        score += _INCUMBENT * (self._chosen.get((family, band)) == (first, second))
-                        score -= _INCUMBENT * unlike(family, first, second)
-                        if len(rows) > 1:  # one satellite alone only sets its clock
-                            options.append((score, band, (first, second), rows))
-                if options:
-                    best.append(max(options, key=lambda option: option[0]))
-            for _, band, signals, rows in sorted(best, key=lambda option: -option[0])[:BANDS]:
-                chosen[family, band] = signals
-                found.append((family, signals, rows))
-        self._chosen = chosen
-        return found
+            own = [best[family, band] for band in bands if (family, band) in best]
+            chosen += [n for _, n in sorted(own, key=lambda option: -option[0])[:BANDS]]
+        return chosen

@@ -65,7 +65,25 @@ class Tracker:
         return np.array([known.setdefault(key, len(known)) for key in keys], int)
 
 
+def same_band_rows(rover_key: Ints, base_key: Ints) -> tuple[Ints, Ints]:
+    """Each pair of rows that hold one band of one satellite. Of a signal given twice, the last row counts."""
+    rover_row, base_row = _last_rows(rover_key), _last_rows(base_key)
+    one, other = np.divmod(
+        (rover_key[rover_row, None] // 32 == base_key[base_row] // 32).ravel().nonzero()[0], len(base_row)
+    )
+    return rover_row[one], base_row[other]
+
+
+def _last_rows(key: Ints) -> Ints:
+    """In the order of the keys."""
+    order = key.argsort(kind="stable")
+    ordered = key[order]
+    return order[np.concatenate((ordered[:-1] != ordered[1:], [True]))[: len(key)]]
+
+
 def places_in(earlier: Ints, now: Ints) -> Ints:
     """For each of the identifiers `now`, its place in the flattened `earlier`, or -1."""
-    place_of = {one: n for n, one in enumerate(earlier.ravel().tolist()) if one >= 0}
-    return np.array([place_of.get(one, -1) for one in now.ravel().tolist()], int).reshape(now.shape)
+    flat = np.concatenate((earlier.ravel(), [-1]))  # so that there is always one to find
+    order = flat.argsort(kind="stable")
+    found = order[flat[order].searchsorted(now, side="right") - 1]
+    return np.where((flat[found] == now) & (now >= 0), found, -1)

@@ -4,7 +4,7 @@ A receiver delays each band differently, and one clock for each constellation ab
 its satellites use the same pair. So the bands are chosen for the constellation as a whole.
 """
 
-from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 _L2C, _L5, _L1C = "2L 2X 2S", "5Q 5X 5I", "1L 1X 1S"
@@ -38,22 +38,26 @@ class Plan(NamedTuple):
     second: str
 
 
+class Usable(NamedTuple):
+    """What one satellite offers."""
+
+    bands: tuple[str, ...]
+    has_orbit: bool
+
+
 _PLANS = {
     system: [*(Plan(*pair.split("+")) for pair in _PAIRS[system].split()), *(Plan(b, b) for b in bands)]
     for system, bands in BANDS.items()
 }
 
 
+@lru_cache(maxsize=512)
 def choose_plan(
-    system: str,
-    offered: Mapping[str, Collection[str]],
-    with_orbit: Collection[str],
-    current: Plan | None,
-    single_frequency: bool,
-    favoured: str = "",
+    system: str, offered: tuple[Usable, ...], current: Plan | None, single_frequency: bool, favoured: str = ""
 ) -> Plan:
-    """The plan that uses the most signals. `offered` has each satellite's usable bands."""
-    having = {band: {name for name, own in offered.items() if band in own} for band in BANDS[system]}
+    """The plan that uses the most signals."""
+    having = {band: {n for n, own in enumerate(offered) if band in own.bands} for band in BANDS[system]}
+    with_orbit = {n for n, own in enumerate(offered) if own.has_orbit}
 
     def score(plan: Plan) -> float:
         firsts = having[plan.first]
@@ -61,7 +65,7 @@ def choose_plan(
         if plan.first == plan.second:
             return len(firsts) + kept if firsts and single_frequency else 1e-3 * len(firsts)
         pairs = firsts & having[plan.second]
-        known = firsts.intersection(with_orbit) or firsts
+        known = firsts & with_orbit or firsts
         if not pairs or (single_frequency and len(pairs & known) < min(_MIN_PAIRS, len(known))):
             return -1.0
         kept += _KEEP_MARGIN * (plan == current) + (_KEEP_MARGIN + 0.5) * (plan.second == favoured)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtaraim.common.arrays import Floats, Ints
 from rtaraim.common.compiled import compiled
-from rtaraim.gnss.bands import BANDS, Plan, choose_plan
+from rtaraim.gnss.bands import BANDS, Plan, Usable, choose_plan
 from rtaraim.gnss.navigation.store import NavigationStore
 from rtaraim.values.observations import Observations
 from rtaraim.values.signals import (
@@ -31,7 +31,8 @@ _PLACES = {
     }
     for system, bands in BANDS.items()
 }
-_SYSTEM_ENDS = 100 * np.arange(1, len(SYSTEMS) + 1)
+_NO_PLAN = Plan("", "")
+_MOST_OFFERS = 1000
 # Many receivers give the P(Y) code on L1, but only the carrier of C/A.
 _SPARE = {signal_number(name): signal_number("1C") for name in ("1W", "1P", "1Y")}
 
@@ -114,28 +115,44 @@ class SignalRules:
 
 
 class _Offer(NamedTuple):
+    """One satellite's signals, with rows counted from its first."""
+
+    name: str
     satellite: int
     channel: int
-    rows: dict[int, int]  # by signal
+    signals: list[int]
+    shown: int  # the row whose C/N0 stands for it
+    reason: str | None  # why no plan can use it
     best: dict[str, int]  # the row of each usable band
     refused: dict[str, str]  # why a tracked band is not usable
+    usable: Usable
+    under: dict[Plan, "_Taken | str"]  # what `_take` has given
 
 
-class _SystemSelection(NamedTuple):
-    """As `Selection`, with rows counted from the system's first."""
+class _Taken(NamedTuple):
+    choice: Choice
+    rows: tuple[int, ...]  # the two chosen, then their spares
 
-    key: object
-    choices: list[Choice]
-    rows: list[tuple[int, ...]]  # the two chosen, then their spares
-    tracked: dict[str, int]
-    left_out: dict[str, str]
+
+def _take(offer: _Offer, plan: Plan, single_frequency: bool) -> _Taken | str:
+    """The satellite's signals under its constellation's plan, or why it has none."""
+    best, refused, signals = offer.best, offer.refused, offer.signals
+    if (first := best.get(plan.first)) is None:
+        only_reason = next(iter(refused.values())) if refused and not best else "no_usable_signal"
+        return refused.get(plan.first, only_reason)
+    if (second := best.get(plan.second, first)) == first and not single_frequency:
+        return "no_second_signal"
+    rows = {signal: row for row, signal in enumerate(signals)}
+    spares = [rows.get(_SPARE.get(signals[n], 0), n) for n in (first, second)]
+    choice = _choice(offer.satellite, signals[first], signals[second], offer.channel)
+    return _Taken(choice, (first, second, *spares))
 
 
 class SignalChooser:
     def __init__(self, rules: SignalRules, store: NavigationStore) -> None:
         self._rules, self._store = rules, store
         self._plans: dict[str, Plan] = {}
-        self._systems: dict[str, _SystemSelection] = {}
+        self._offers: tuple[int, dict[bytes, _Offer]] = (-1, {})  # at a revision of the store
         self._key: object = None
         self._selection = Selection(Combination.of(()), np.zeros((2, 0), int), {}, {})
 
@@ -149,65 +166,55 @@ class SignalChooser:
         return self._selection
 
     def _select(self, table: Ints) -> Selection:
-        """Mostly a signal has come or gone in one system alone, and the others keep their choices."""
         order = table[:, 0].argsort(kind="stable")
-        table, epoch_rows = table[order], order.tolist()
-        ends = table[:, 0].searchsorted(_SYSTEM_ENDS).tolist()
-        choices, rows = [], []
+        choices, rows, starts = [], [], []
         tracked: dict[str, int] = {}
         left_out: dict[str, str] = {}
-        for system, (start, end) in zip(SYSTEMS, pairwise([0, *ends]), strict=True):
-            if start == end:
-                continue
-            key, own = (self._store.revision, table[start:end].tobytes()), self._systems.get(system)
-            if own is None or own.key != key:
-                own = self._systems[system] = self._select_system(key, system, *table[start:end].T.tolist())
-            choices += own.choices
-            rows += [epoch_rows[start + row] for four in own.rows for row in four]
-            tracked |= {name: epoch_rows[start + row] for name, row in own.tracked.items()}
-            left_out |= own.left_out
+        epoch_rows, single_frequency = order.tolist(), self._rules.single_frequency
+        for system, members in self._by_system(table[order]).items():
+            plan = self._plan(system, [offer.usable for _, offer in members if offer.reason is None])
+            for start, offer in members:
+                tracked[offer.name] = epoch_rows[start + offer.shown]
+                if (taken := offer.reason or offer.under.get(plan)) is None:
+                    taken = offer.under[plan] = _take(offer, plan, single_frequency)
+                if isinstance(taken, str):
+                    left_out[offer.name] = taken
+                else:
+                    choices.append(taken.choice)
+                    rows += taken.rows
+                    starts.append(start)
         combination = self._selection.combination
         if combination.choices != tuple(choices):
             combination = Combination.of(tuple(choices))
-        chosen, spare = np.array(rows, int).reshape(-1, 4).T.copy().reshape(2, 2, len(choices))
+        four = order[(np.array(rows, int).reshape(-1, 4).T + np.array(starts, int)).ravel()]
+        chosen, spare = four.reshape(2, 2, len(choices))
         return Selection(combination, chosen, tracked, left_out, spare if (spare != chosen).any() else None)
 
-    def _select_system(
-        self,
-        key: object,
-        system: str,
-        satellites: list[int],
-        signals: list[int],
-        channels: list[int],
-        quality: list[int],
-    ) -> _SystemSelection:
-        rows_of: dict[int, dict[int, int]] = {}
-        for row, (satellite, signal) in enumerate(zip(satellites, signals, strict=True)):
-            rows_of.setdefault(satellite, {})[signal] = row
-        found, offered = _SystemSelection(key, [], [], {}, {}), {}
-        for satellite, rows in rows_of.items():
-            name = satellite_name(satellite)
-            found.tracked[name] = rows[min(rows)]
-            if system not in self._rules.systems:
-                found.left_out[name] = "system_not_selected"
-            elif (channel := self._channel(name, channels[found.tracked[name]])) is None:
-                found.left_out[name] = "unknown_channel"
-            else:
-                offered[name] = _Offer(satellite, channel, rows, *self._bands(name, rows, quality))
-        if not offered:
-            return found
-        plan = self._plan(system, offered)
-        for name, (satellite, channel, rows, best, refused) in offered.items():
-            if (first := best.get(plan.first)) is None:
-                only_reason = next(iter(refused.values())) if refused and not best else "no_usable_signal"
-                found.left_out[name] = refused.get(plan.first, only_reason)
-            elif (second := best.get(plan.second, first)) == first and not self._rules.single_frequency:
-                found.left_out[name] = "no_second_signal"
-            else:
-                found.choices.append(_choice(satellite, signals[first], signals[second], channel))
-                spares = [rows.get(_SPARE.get(signals[n], 0), n) for n in (first, second)]
-                found.rows.append((first, second, *spares))
+    def _by_system(self, table: Ints) -> dict[str, list[tuple[int, _Offer]]]:
+        """Each satellite's first row and its offer. On the move some change in every epoch, but few."""
+        if self._offers[0] != self._store.revision or len(self._offers[1]) > _MOST_OFFERS:
+            self._offers = (self._store.revision, {})
+        known, text, size = self._offers[1], table.tobytes(), table.shape[1] * table.itemsize
+        ends = ((table[1:, 0] != table[:-1, 0]).nonzero()[0] + 1).tolist()
+        found: dict[str, list[tuple[int, _Offer]]] = {}
+        for start, end in pairwise([0, *ends, len(table)] if len(table) else ()):
+            if (offer := known.get(key := text[size * start : size * end])) is None:
+                offer = known[key] = self._offer(*table[start:end].T.tolist())
+            found.setdefault(offer.name[0], []).append((start, offer))
         return found
+
+    def _offer(
+        self, satellites: list[int], signals: list[int], channels: list[int], quality: list[int]
+    ) -> _Offer:
+        name, rows = satellite_name(satellites[0]), {signal: row for row, signal in enumerate(signals)}
+        shown = rows[min(rows)]
+        channel = self._channel(name, channels[shown])
+        if name[0] not in self._rules.systems or channel is None:
+            reason = "unknown_channel" if name[0] in self._rules.systems else "system_not_selected"
+            return _Offer(name, satellites[0], 0, signals, shown, reason, {}, {}, Usable((), False), {})
+        best, refused = self._bands(name, rows, quality)
+        usable = Usable(tuple(best), not isinstance(self._store.ephemeris(name), str))
+        return _Offer(name, satellites[0], channel, signals, shown, None, best, refused, usable, {})
 
     def _channel(self, name: str, stated: int) -> int | None:
         if name[0] != "R":
@@ -233,14 +240,12 @@ class SignalChooser:
                 refused[band] = "unhealthy_signal"
         return best, refused
 
-    def _plan(self, system: str, offered: dict[str, _Offer]) -> Plan:
+    def _plan(self, system: str, offered: list[Usable]) -> Plan:
+        if not offered:
+            return _NO_PLAN
+        # F/NAV has neither the group delay nor the health of E5b.
+        favoured = "E5a" if self._store.has_only_fnav() else ""
         plan = self._plans[system] = choose_plan(
-            system,
-            {name: offer.best for name, offer in offered.items()},
-            [name for name in offered if not isinstance(self._store.ephemeris(name), str)],
-            self._plans.get(system),
-            self._rules.single_frequency,
-            # F/NAV has neither the group delay nor the health of E5b.
-            favoured="E5a" if self._store.has_only_fnav() else "",
+            system, tuple(offered), self._plans.get(system), self._rules.single_frequency, favoured
         )
         return plan

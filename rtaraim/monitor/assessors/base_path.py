@@ -1,6 +1,7 @@
 """A base station's corrections for the reflection model, in place of the broadcast ones."""
 
 import math
+from functools import lru_cache
 from itertools import compress
 from statistics import median
 
@@ -10,7 +11,7 @@ from rtaraim.common.arrays import Bools, Floats, Ints
 from rtaraim.differential import error_model
 from rtaraim.differential.differences import Satellites, Site
 from rtaraim.differential.pairing import unlike
-from rtaraim.differential.tracking import CN0, CODE, SIGNALS, TIME, Tracked
+from rtaraim.differential.tracking import CN0, CODE, SIGNALS, TIME, Tracked, same_band_rows
 from rtaraim.gnss.atmosphere import troposphere_mapping
 from rtaraim.gnss.error_models import sending_time_error_m
 from rtaraim.gnss.linearise import geometric_ranges_m
@@ -19,7 +20,7 @@ from rtaraim.reflections.evidence import SATELLITES
 from rtaraim.reflections.first_band import FirstBand
 from rtaraim.reflections.model import CLOCK_OF
 from rtaraim.reflections.path import PathErrors, View
-from rtaraim.values.signals import satellite_number, signal_number
+from rtaraim.values.signals import SYSTEMS, satellite_number, signal_number
 
 _AVERAGE_S = 100.0
 
@@ -100,23 +101,16 @@ def _base_rows(roster: Roster, signals: Tracked) -> tuple[Ints, Bools]:
 
     A constellation takes one signal at the base, as the base delays each in its own way.
     """
-    offered: dict[int, dict[int, int]] = {}
-    for row, key in enumerate(signals.key.tolist()):
-        offered.setdefault(key // SIGNALS, {})[key % SIGNALS] = row
-    wanted = [
-        (choice.name[0], signal_number(choice.signals[0]), offered.get(satellite_number(choice.name), {}))
-        for choice in roster.choices
-    ]
-    scores: dict[str, dict[int, int]] = {system: {} for system, _, _ in wanted}
-    for system, own, offers in wanted:
-        for signal in offers:
-            if signal // 32 == own // 32:
-                scores[system][signal] = scores[system].get(signal, 0) + 2 + (signal == own)
-    chosen = {
-        system: max(sorted(score), key=score.__getitem__, default=0) for system, score in scores.items()
-    }
-    rows = [
-        offers.get(chosen[system], -1) if chosen[system] // 32 == own // 32 else -1
-        for system, own, offers in wanted
-    ]
-    return np.array(rows, int), np.array([unlike(system, own, chosen[system]) for system, own, _ in wanted])
+    own_key = np.array([_first_key(choice.name, choice.signals[0]) for choice in roster.choices], int)
+    place, row = same_band_rows(own_key, signals.key)
+    system, own, signal = own_key // (100 * SIGNALS), own_key % SIGNALS, signals.key[row] % SIGNALS
+    scores = np.bincount(system[place] * SIGNALS + signal, 2 + (signal == own[place]), len(SYSTEMS) * SIGNALS)
+    chosen = scores.reshape(-1, SIGNALS).argmax(axis=1)[system]
+    rows, taken = np.full(len(own_key), -1), signal == chosen[place]
+    rows[place[taken]] = row[taken]
+    return rows, np.array([*map(unlike, [name[0] for name in roster.ids], own.tolist(), chosen.tolist())])
+
+
+@lru_cache(maxsize=1024)
+def _first_key(name: str, signal: str) -> int:
+    return satellite_number(name) * SIGNALS + signal_number(signal)
