@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtaraim.common.arrays import Floats, Ints
+from rtaraim.common.compiled import compiled
 from rtaraim.gnss.signal_choice import signal_strength_dbhz
 from rtaraim.gnss.smoothing import MAX_GAP_S
 from rtaraim.values.observations import HALF_CYCLE_UNRESOLVED, Observations
@@ -13,6 +14,7 @@ SIGNALS = 320  # a key is `satellite * SIGNALS + signal`
 TIME, CODE, CARRIER, CN0, ARC = range(5)  # columns: GPS seconds, metres, cycles, dB-Hz, GPS seconds
 _SEEN, _LOCK, _HALF_CYCLE, _ARC = range(4)
 _MAX_KEYS = 4096  # of signals remembered; a real sky has a few hundred
+_loops = compiled("rtaraim.differential._tracking")
 
 
 class Tracked(NamedTuple):
@@ -37,25 +39,11 @@ class Tracker:
         key = epoch.satellite.astype(np.int64) * SIGNALS + epoch.signal
         if key.tobytes() != self._slots[0]:
             self._slots = (key.tobytes(), self._slots_of(key[:_MAX_KEYS].tolist()))
-        slots, now_s = self._slots[1], epoch.gps_time_s
-        if len(slots) < len(key):
+        if len(slots := self._slots[1]) < len(key):
             return Tracked(key[:0], key[:0], np.zeros((0, 5)))
-        last = self._state[:, slots]
-        lock_s, half_cycle = epoch.lock_time_s, epoch.half_cycle
-        carrier = np.where(half_cycle & HALF_CYCLE_UNRESOLVED, np.nan, epoch.carrier_cycles)
-        gap_s = now_s - last[_SEEN]
-        # A stated lock time may be rounded down by half.
-        broken = epoch.slip | (lock_s < last[_LOCK]) | (lock_s < 0.45 * gap_s)
-        unbroken = (gap_s >= 0) & (gap_s <= MAX_GAP_S) & (half_cycle == last[_HALF_CYCLE]) & ~broken
-        arc_s = np.where(unbroken, last[_ARC], now_s)
-        self._state[:, slots] = np.where(np.isfinite(carrier), now_s, np.nan), lock_s, half_cycle, arc_s
-
-        code_m, cn0_dbhz = epoch.pseudorange_m, signal_strength_dbhz(epoch)
-        table = np.empty((len(key), 5))
-        table[:, TIME], table[:, CODE], table[:, CARRIER] = now_s, code_m, carrier
-        table[:, CN0], table[:, ARC] = cn0_dbhz, arc_s
-        usable = (code_m > 0) & (code_m < 1e9) & ~(cn0_dbhz < self._min_cn0_dbhz)
-        return Tracked(key, epoch.glonass_channel, table).rows(usable.nonzero()[0])
+        given = (self._state, slots, epoch, signal_strength_dbhz(epoch), self._min_cn0_dbhz)
+        usable, table = _loops.step(*given, MAX_GAP_S) if _loops else _step(*given)
+        return Tracked(key[usable], epoch.glonass_channel[usable], table)
 
     def _slots_of(self, keys: list[int]) -> Ints:
         known = self._slot_of
@@ -65,8 +53,27 @@ class Tracker:
         return np.array([known.setdefault(key, len(known)) for key in keys], int)
 
 
+def _step(
+    state: Floats, slots: Ints, epoch: Observations, cn0_dbhz: Floats, least_dbhz: float
+) -> tuple[Ints, Floats]:
+    """Brings `state` up to date. Gives the usable rows, and their table."""
+    last, now_s = state[:, slots], epoch.gps_time_s
+    lock_s, half_cycle, code_m = epoch.lock_time_s, epoch.half_cycle, epoch.pseudorange_m
+    carrier = np.where(half_cycle & HALF_CYCLE_UNRESOLVED, np.nan, epoch.carrier_cycles)
+    gap_s = now_s - last[_SEEN]
+    # A stated lock time may be rounded down by half.
+    broken = epoch.slip | (lock_s < last[_LOCK]) | (lock_s < 0.45 * gap_s)
+    unbroken = (gap_s >= 0) & (gap_s <= MAX_GAP_S) & (half_cycle == last[_HALF_CYCLE]) & ~broken
+    arc_s = np.where(unbroken, last[_ARC], now_s)
+    state[:, slots] = np.where(np.isfinite(carrier), now_s, np.nan), lock_s, half_cycle, arc_s
+    usable = np.flatnonzero((code_m > 0) & (code_m < 1e9) & ~(cn0_dbhz < least_dbhz))
+    return usable, np.column_stack((np.full(len(slots), now_s), code_m, carrier, cn0_dbhz, arc_s))[usable]
+
+
 def same_band_rows(rover_key: Ints, base_key: Ints) -> tuple[Ints, Ints]:
     """Each pair of rows that hold one band of one satellite. Of a signal given twice, the last row counts."""
+    if _loops:
+        return _loops.same_band_rows(rover_key, base_key)
     rover_row, base_row = _last_rows(rover_key), _last_rows(base_key)
     one, other = np.divmod(
         (rover_key[rover_row, None] // 32 == base_key[base_row] // 32).ravel().nonzero()[0], len(base_row)

@@ -23,7 +23,7 @@ from rtaraim.gnss.smoothing import Smoothed, Smoother
 from rtaraim.values.accuracy import URA_UPPER_M, ura_index
 from rtaraim.values.navigation import Ephemeris, GroupDelays, Klobuchar
 from rtaraim.values.observations import Observations
-from rtaraim.values.signals import SPEED_OF_LIGHT_M_S
+from rtaraim.values.signals import SPEED_OF_LIGHT_M_S, satellite_number, signal_number
 
 Source = tuple[Choice, Ephemeris, GroupDelays | None]
 
@@ -39,6 +39,7 @@ class _Member(NamedTuple):
     source: Source
     broadcast_ura_m: float
     clock: str  # a receiver delays each band differently, so each band or pair of bands has its own
+    orbit: Orbits
     constants: Floats
 
 
@@ -53,9 +54,17 @@ def _member(source: Source) -> _Member:
         weight2**2,
         choice.ionosphere_scale,
         *(AIRBORNE_E1 if choice.name[0] == "E" else AIRBORNE_L1),
+        first_m,
+        second_m,
+        sigma1_m**2,
+        sigma2_m**2,
+        weight2,
+        choice.wavelengths_m[0],
+        satellite_number(choice.name),
+        *map(signal_number, choice.signals),
     )
     clock = choice.name[0] + "".join(signal[0] for signal in choice.signals)
-    return _Member(source, broadcast_ura_m(ephemeris), clock, np.array(constants))
+    return _Member(source, broadcast_ura_m(ephemeris), clock, Orbits([ephemeris]), np.array(constants))
 
 
 class Roster:
@@ -66,13 +75,16 @@ class Roster:
         self.choices = tuple([choice for choice, _, _ in self.sources])
         self.ids = tuple([choice.name for choice in self.choices])
         self.places = {name: n for n, name in enumerate(self.ids)}
-        self.orbits = Orbits([ephemeris for _, ephemeris, _ in self.sources])
+        self.orbits = Orbits.joined([member.orbit for member in members])
         self.broadcast_ura_m = tuple([member.broadcast_ura_m for member in members])
         self.clocks = tuple([member.clock for member in members])
-        table = np.array([member.constants for member in members]).reshape(-1, 8).T.copy()
+        table = np.array([member.constants for member in members]).reshape(-1, 17).T.copy()
         self.delay_m, self.delay_variance_m2 = table[0], table[1]
         self.squared_weights, self.ionosphere_scale = table[2:4], table[4]
         self.airborne_multipath = (table[5], table[6], table[7])
+        self.signal_delay_m, self.signal_delay_variance_m2 = table[8:10], table[10:12]
+        self.second_weight, self.first_wavelength_m = table[12], table[13]
+        self.satellite, self.signal = table[14].astype(int), table[15:17].astype(int)
         self.single: Bools = self.squared_weights[1] == 0
         self.any_single = bool(self.single.any())
         self.systems = "".join({name[0]: None for name in self.ids})

@@ -167,7 +167,8 @@ class SignalChooser:
 
     def _select(self, table: Ints) -> Selection:
         order = table[:, 0].argsort(kind="stable")
-        choices, rows, starts = [], [], []
+        choices, starts = [], []
+        rows: list[int] = []
         tracked: dict[str, int] = {}
         left_out: dict[str, str] = {}
         epoch_rows, single_frequency = order.tolist(), self._rules.single_frequency

@@ -9,6 +9,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from rtaraim.common._arrays cimport floats, floats_out
+from rtaraim.reflections._integrals cimport Row, integrals
 
 from rtaraim.reflections.model import FAULT_SPAN_M
 from rtaraim.reflections.search import SCALE, Found
@@ -17,102 +18,6 @@ cdef enum:
     PHASES = 4
     PAD = 32  # entries of the floor between a range's runs, which serve every error beyond the table
     RINGS = 24 * 128  # of distance from the position: 128 to each doubling from 1 m
-
-
-cdef extern from *:
-    """
-    typedef struct {  /* one range at one depth: 4 runs of its best density, each a clock step apart */
-        double *values;
-        int length, zero;
-        double margin_m;
-    } Row;
-
-    /* A compiler keeps the products in registers only if they are vectors of the processor's own width. */
-    #ifdef __GNUC__
-    #define INLINED static inline __attribute__((always_inline))
-    typedef double Narrow __attribute__((vector_size(16), aligned(8), may_alias));
-    typedef double Wide __attribute__((vector_size(32), aligned(8), may_alias));
-    #else
-    #define INLINED static inline
-    typedef double Narrow, Wide;
-    #endif
-    #define ADD_PRODUCTS(Vector) { \\
-        const int each = 8 * sizeof(double) / sizeof(Vector); \\
-        Vector terms[32], zero = {0}; \\
-        for (int k = 0; k < each * blocks; k++) terms[k] = zero + 1; \\
-        for (Py_ssize_t n = 0; n < count; n++) { \\
-            int at = starts[16 * n] + 8 * first; \\
-            at = at < 0 ? 0 : at; \\
-            at = at > rows[n].length ? rows[n].length : at; \\
-            const Vector *run = (const Vector *) (rows[n].values + (starts[16 * n + 8] + at)); \\
-            for (int k = 0; k < each * blocks; k++) terms[k] *= run[k]; \\
-        } \\
-        for (int k = 0; k < each * blocks; k++) ((Vector *) sums)[k % each] += terms[k]; \\
-    }
-
-    /* Up to 4 blocks of 8 clocks. `blocks` and `wide` are constants. */
-    INLINED void add_products(
-        double *sums, const Row *rows, const int *starts, Py_ssize_t count, int first, int blocks, int wide
-    ) {
-        if (wide) ADD_PRODUCTS(Wide) else ADD_PRODUCTS(Narrow)
-    }
-
-    /* Over the clock that these ranges share, for 8 cells. `left_m` is (count, 8), `starts` (count, 16). */
-    #define GIVEN double *found, const Row *rows, const double *left_m, int *starts, Py_ssize_t count, \\
-        double step_m, double delay_m
-    #define PASSED found, rows, left_m, starts, count, step_m, delay_m
-    INLINED void integrate(GIVEN, int wide) {
-        const int rounding = 1 << 28;  /* added before a cast, which then rounds down */
-        double highest_m[8], lowest_m[8], per_m = 4 / step_m;
-        for (int k = 0; k < 8; k++) highest_m[k] = -INFINITY, lowest_m[k] = INFINITY;
-        for (Py_ssize_t n = 0; n < count; n++) {
-            #pragma GCC unroll 1
-            for (int k = 0; k < 8; k++) {
-                double high_m = left_m[8 * n + k] + rows[n].margin_m;
-                double low_m = left_m[8 * n + k] - rows[n].margin_m;
-                highest_m[k] = highest_m[k] > high_m ? highest_m[k] : high_m;
-                lowest_m[k] = lowest_m[k] < low_m ? lowest_m[k] : low_m;
-            }
-        }
-        for (Py_ssize_t n = 0; n < count; n++) {
-            int zero = rows[n].zero, length = rows[n].length;
-            #pragma GCC unroll 1
-            for (int k = 0; k < 8; k++) {
-                int start = (int) ((left_m[8 * n + k] - highest_m[k]) * per_m + (0.5 + rounding)) - rounding;
-                starts[16 * n + k] = (start >> 2) + zero;
-                starts[16 * n + 8 + k] = (start & 3) * length;
-            }
-        }
-        for (int k = 0; k < 8; k++) {
-            double sums[8] = {0}, total = 0;
-            int blocks = (int) ((highest_m[k] - (lowest_m[k] - 4 * delay_m / count)) / (step_m * 8)) + 1;
-            const int *own = starts + k;
-            int first = 0;
-            for (; first + 4 <= blocks; first += 4) add_products(sums, rows, own, count, first, 4, wide);
-            if (blocks - first == 3) add_products(sums, rows, own, count, first, 3, wide);
-            if (blocks - first == 2) add_products(sums, rows, own, count, first, 2, wide);
-            if (blocks - first == 1) add_products(sums, rows, own, count, first, 1, wide);
-            for (int lane = 0; lane < 8; lane++) total += sums[lane];
-            found[k] = step_m * total;
-        }
-    }
-
-    /* AVX2 is twice as fast where there is one, with equal results. */
-    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-    __attribute__((target("avx2"))) static void integrate_wide(GIVEN) { integrate(PASSED, 1); }
-    static void integrals(GIVEN) {
-        if (__builtin_cpu_supports("avx2")) integrate_wide(PASSED); else integrate(PASSED, 0);
-    }
-    #else
-    static void integrals(GIVEN) { integrate(PASSED, 0); }
-    #endif
-    """
-    ctypedef struct Row:
-        double* values
-        int length
-        int zero
-        double margin_m
-    void integrals(double*, const Row*, const double*, int*, Py_ssize_t, double, double) noexcept nogil
 
 
 cdef struct Cell:
@@ -134,27 +39,34 @@ cdef inline int ring_of(double far_m) noexcept nogil:
 cdef dict _spare = {}
 
 
+cdef inline Py_ssize_t steps_to(
+    Py_ssize_t at, Py_ssize_t goal, Py_ssize_t step, Py_ssize_t most
+) noexcept nogil:
+    """Or beyond it."""
+    return min(max(goal - at + step - 1, 0) // step, most)
+
+
 cdef inline void fill_run(
     double* out, Py_ssize_t length, const double* base, Py_ssize_t peak, Py_ssize_t last,
     Py_ssize_t at, Py_ssize_t step, Py_ssize_t width,
 ) noexcept nogil:
     """The most of `base` within `width` of `at`, and so on by `step`: floor, rise, peak, fall and floor."""
-    cdef double* end = out + length
-    while out < end and at + width <= 0:
-        out[0] = base[0]
-        out, at = out + 1, at + step
-    while out < end and at + width < peak:
-        out[0] = base[at + width]
-        out, at = out + 1, at + step
-    while out < end and at - width <= peak:
-        out[0] = base[peak]
-        out, at = out + 1, at + step
-    while out < end and at - width < last:
-        out[0] = base[at - width]
-        out, at = out + 1, at + step
-    while out < end:
-        out[0] = base[last]
-        out += 1
+    cdef Py_ssize_t k
+    cdef Py_ssize_t rise = steps_to(at + width, 1, step, length)
+    cdef Py_ssize_t top = max(steps_to(at + width, peak, step, length), rise)
+    cdef Py_ssize_t fall = max(steps_to(at - width, peak + 1, step, length), top)
+    cdef Py_ssize_t end = max(steps_to(at - width, last, step, length), fall)
+    cdef double floor = base[0], most = base[peak]
+    for k in range(rise):
+        out[k] = floor
+    for k in range(rise, top):
+        out[k] = base[at + width + k * step]
+    for k in range(top, fall):
+        out[k] = most
+    for k in range(fall, end):
+        out[k] = base[at - width + k * step]
+    for k in range(end, length):
+        out[k] = floor
 
 
 cdef inline double along_m(Cell* cell, const double* axes_m, int axis) noexcept nogil:

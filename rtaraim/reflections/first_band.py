@@ -1,19 +1,16 @@
 """Each satellite's first band, unsmoothed: a combination or a filter would spoil a reflection's sign."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rtaraim.common.arrays import Floats, Ints
 from rtaraim.common.compiled import compiled
-from rtaraim.gnss.navigation.group_delays import group_delay_m
 from rtaraim.gnss.navigation.store import NavigationStore
-from rtaraim.gnss.ranges import RangeFormer, Ranges, Source
+from rtaraim.gnss.ranges import RangeFormer, Ranges
 from rtaraim.gnss.signal_choice import SignalRules, signal_strength_dbhz
 from rtaraim.values.observations import HALF_CYCLE_UNRESOLVED, Observations
-from rtaraim.values.signals import satellite_number, signal_number
 
 _SIGNALS = 512  # more than any signal's number
 _loops = compiled("rtaraim.reflections._tracker")
@@ -40,14 +37,6 @@ class FirstBand(NamedTuple):
     second_cn0_dbhz: Floats
 
 
-@lru_cache(maxsize=512)
-def _constants(source: Source) -> tuple[float, ...]:
-    choice, ephemeris, cnav = source
-    (first_m, sigma1_m), (second_m, sigma2_m) = (group_delay_m(ephemeris, s, cnav) for s in choice.signals)
-    keys = [satellite_number(choice.name) * _SIGNALS + signal_number(signal) for signal in choice.signals]
-    return (*keys, first_m, second_m, sigma1_m**2, sigma2_m**2, choice.weights[1], choice.wavelengths_m[0])
-
-
 def _rows(epoch: Observations, keys: Ints) -> Ints:
     """(5, N): of the two codes, and of the first band's C/N0, Doppler and carrier."""
     epoch_keys = epoch.satellite.astype(int) * _SIGNALS + epoch.signal
@@ -64,18 +53,14 @@ def _rows(epoch: Observations, keys: Ints) -> Ints:
 class FirstBandFormer:
     def __init__(self, store: NavigationStore, rules: SignalRules, admit: Callable[[str], bool]) -> None:
         self._former = RangeFormer(store, rules, 0.0, admit)
-        self._table: tuple[object, Floats] = (None, np.zeros(0))
 
     def update(self, epoch: Observations) -> FirstBand:
         ranges = self._former.update(epoch)
         roster = ranges.roster
-        if self._table[0] is not roster:
-            self._table = (roster, np.array([*map(_constants, roster.sources)]).reshape(-1, 8).T.copy())
-        table = self._table[1]
-        keys, (first_delay_m, second_delay_m, first_m2, second_m2, weight, wavelength_m) = (
-            table[:2].astype(int),
-            table[2:],
-        )
+        first_delay_m, second_delay_m = roster.signal_delay_m
+        first_m2, second_m2 = roster.signal_delay_variance_m2
+        weight, wavelength_m = roster.second_weight, roster.first_wavelength_m
+        keys = roster.satellite * _SIGNALS + roster.signal
         rows = _loops.rows(epoch, keys, _SIGNALS) if _loops else _rows(epoch, keys)
         first, second, strongest, with_doppler, with_carrier = rows
         strength_dbhz = signal_strength_dbhz(epoch)
@@ -87,9 +72,9 @@ class FirstBandFormer:
         range_m = ranges.range_m + ionosphere_m
         return FirstBand(
             ranges=ranges,
-            satellite=keys[0] // _SIGNALS,
+            satellite=roster.satellite,
             rows=first,
-            band=keys[0] % _SIGNALS // 32,
+            band=roster.signal[0] // 32,
             code_m=code_m,
             clock_m=range_m - code_m + first_delay_m,
             range_m=range_m,

@@ -2,10 +2,12 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from rtaraim.protocols.crc24 import crc_holds, with_crc
 from rtaraim.protocols.framer import MAX_NMEA_FIELD_BYTES, MAX_UBX_PAYLOAD_BYTES, Framer
+from rtaraim.protocols.rinex.obs_cells import Columns, Table, parse_cells, signal_rows
 from rtaraim.protocols.ubx.frames import RXM_RAWX, ubx_frame
 from rtaraim.protocols.ubx.measurements import RAWX_HEADER, RawxDecoder
 from rtaraim.simulator.receiver import SimulatedReceiver
@@ -75,3 +77,40 @@ def test_rawx_of_any_bytes():
     compiled, twin = both_ways(lambda: RawxDecoder().decode(frame))
     assert 100 < len(compiled.signal) < 255
     assert_same(compiled, twin)
+
+
+def test_rinex_cells_of_any_characters():
+    chance, cells = random.Random(0), []
+    for _ in range(3000):
+        cell = bytearray(b"%14.3f1 " % (chance.uniform(-1, 1) * 10 ** chance.randrange(10)))
+        cell = chance.choice([cell, cell, cell.replace(b"0.", b" ."), bytearray(b" " * 16)])
+        for _ in range(chance.choice([0, 0, 1, 2])):
+            cell[chance.randrange(16)] = chance.choice(b" -.07x\xff")
+        cells.append(cell)
+    characters = np.frombuffer(b"".join(cells), np.uint8).reshape(-1, 2, 16)
+    (values, whole), twin = both_ways(lambda: parse_cells(characters))
+    assert_same((values, whole), twin)
+    assert 300 < whole.sum() < 1200
+    for row in np.flatnonzero(whole).tolist():
+        assert_same(
+            values[row].tolist(), [float(cell[:14].strip() or b"nan") for cell in cells[2 * row :][:2]]
+        )
+
+
+@pytest.mark.parametrize("carrier_alone", [False, True])
+@pytest.mark.parametrize("count", [0, 30])
+def test_rinex_rows(carrier_alone, count):
+    chance, width = np.random.default_rng(count), 9
+    shape = (7, 5, 4)
+    columns = Columns(
+        chance.integers(33, 300, shape[:2]),
+        chance.integers(-1, width, shape),
+        chance.choice([1.0, 10.0], shape),
+        carrier_alone,
+    )
+    values = chance.choice([np.nan, 0, 1, 1], (count, width)) * chance.normal(size=(count, width))
+    flags = chance.choice(np.frombuffer(b" 0159", np.uint8), (count, width, 2))
+    table = Table(0.0, False, tuple(chance.integers(1, 700, count).tolist()), values, flags, (520, 603))
+    compiled, twin = both_ways(lambda: signal_rows(table, columns))
+    assert_same(compiled, twin)
+    assert len(compiled.signal) >= 2 + count

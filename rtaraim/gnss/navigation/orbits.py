@@ -136,6 +136,12 @@ class Orbits:
     def __init__(self, ephemerides: Sequence[Ephemeris]) -> None:
         self._table = np.array([_row(e) for e in ephemerides]).reshape(-1, _COLUMNS)
 
+    @classmethod
+    def joined(cls, parts: Sequence["Orbits"]) -> "Orbits":
+        whole = cls(())
+        whole._table = np.concatenate([whole._table, *[part._table for part in parts]])
+        return whole
+
     @cached_property
     def _parts(self) -> list[tuple[Ints, _KeplerOrbits | _GlonassOrbits]]:
         is_glonass = self._table[:, _KIND] == _GLONASS

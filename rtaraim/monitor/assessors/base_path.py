@@ -1,7 +1,6 @@
 """A base station's corrections for the reflection model, in place of the broadcast ones."""
 
 import math
-from functools import lru_cache
 from itertools import compress
 from statistics import median
 
@@ -20,7 +19,7 @@ from rtaraim.reflections.evidence import SATELLITES
 from rtaraim.reflections.first_band import FirstBand
 from rtaraim.reflections.model import CLOCK_OF
 from rtaraim.reflections.path import PathErrors, View
-from rtaraim.values.signals import SYSTEMS, satellite_number, signal_number
+from rtaraim.values.signals import SYSTEMS
 
 _AVERAGE_S = 100.0
 
@@ -63,7 +62,7 @@ class BasePath:
         variance_m2 += (
             shared.ionosphere_m2 * shared.dispersion**2 + error_model.UNLIKE_CODES_M**2 * unlike_codes
         )
-        variance_m2 += error_model.GLONASS_CODE_M**2 * np.array([name[0] == "R" for name in roster.ids])
+        variance_m2 += error_model.GLONASS_CODE_M**2 * (roster.satellite // 100 == SYSTEMS.index("R"))
         # The base's correction holds the group delay, which the rover's range has lost already.
         delay_m = (band.range_m - band.code_m - band.clock_m) + long_m + troposphere_m[0]
         return PathErrors(delay_m, variance_m2, shared.troposphere_m)
@@ -101,16 +100,11 @@ def _base_rows(roster: Roster, signals: Tracked) -> tuple[Ints, Bools]:
 
     A constellation takes one signal at the base, as the base delays each in its own way.
     """
-    own_key = np.array([_first_key(choice.name, choice.signals[0]) for choice in roster.choices], int)
-    place, row = same_band_rows(own_key, signals.key)
-    system, own, signal = own_key // (100 * SIGNALS), own_key % SIGNALS, signals.key[row] % SIGNALS
+    system, own = roster.satellite // 100, roster.signal[0]
+    place, row = same_band_rows(roster.satellite * SIGNALS + own, signals.key)
+    signal = signals.key[row] % SIGNALS
     scores = np.bincount(system[place] * SIGNALS + signal, 2 + (signal == own[place]), len(SYSTEMS) * SIGNALS)
     chosen = scores.reshape(-1, SIGNALS).argmax(axis=1)[system]
-    rows, taken = np.full(len(own_key), -1), signal == chosen[place]
+    rows, taken = np.full(len(own), -1), signal == chosen[place]
     rows[place[taken]] = row[taken]
     return rows, np.array([*map(unlike, [name[0] for name in roster.ids], own.tolist(), chosen.tolist())])
-
-
-@lru_cache(maxsize=1024)
-def _first_key(name: str, signal: str) -> int:
-    return satellite_number(name) * SIGNALS + signal_number(signal)

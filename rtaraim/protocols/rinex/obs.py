@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from rtaraim.common.errors import InputError
 from rtaraim.protocols.rinex.header import Header
+from rtaraim.protocols.rinex.obs_cells import Table
 from rtaraim.protocols.rinex.obs_compact import compact_epochs
-from rtaraim.protocols.rinex.obs_layout import Event, Layout, Table
+from rtaraim.protocols.rinex.obs_layout import Event, Layout
 from rtaraim.protocols.rinex.obs_plain import plain_epochs
 from rtaraim.protocols.unpack import Lines
 from rtaraim.values.items import Item

@@ -13,7 +13,8 @@ import numpy as np
 
 from rtaraim.common.errors import InputError
 from rtaraim.protocols.rinex.header import Header, read_header, starts_header
-from rtaraim.protocols.rinex.obs_layout import Event, Layout, Table
+from rtaraim.protocols.rinex.obs_cells import Table
+from rtaraim.protocols.rinex.obs_layout import Event, Layout
 from rtaraim.protocols.rinex.obs_plain import EpochLine, left_out, read_event
 from rtaraim.protocols.unpack import Lines, quoted
 from rtaraim.values.observations import Notice

@@ -1,4 +1,4 @@
-"""What an observation header says about the columns, and the step from columns to signals."""
+"""What an observation header says about the columns, and what they then mean."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -6,11 +6,20 @@ from dataclasses import dataclass
 from math import hypot
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rtaraim.common.arrays import Bools, Floats, Ints
+from rtaraim.common.arrays import Floats, Ints
 from rtaraim.common.errors import InputError
 from rtaraim.protocols.rinex.header import Header, HeaderLine, stated_leap_seconds, to_gps_time
+from rtaraim.protocols.rinex.obs_cells import (
+    CARRIER,
+    CODE,
+    DOPPLER,
+    STRENGTH,
+    Columns,
+    Rows,
+    Table,
+    signal_rows,
+)
 from rtaraim.protocols.unpack import Lines, quoted
 from rtaraim.values.observations import HALF_CYCLE_UNRESOLVED, Notice, Observations, ReceiverPosition
 from rtaraim.values.signals import SYSTEMS, UNKNOWN_CHANNEL, satellite_number, signal_number
@@ -39,40 +48,12 @@ _VERSION_2_SIGNALS = {
     "S": {"C1": "1C", "C5": "5X"},
     "I": {"C5": "5A"},
 }
-_CODE, _CARRIER, _DOPPLER, _STRENGTH = range(4)
-# A satellite that is not wanted keeps one row, so that it can be reported as tracked but unused. Its code
-# is infinite: measured, so that the epoch counts, but of no use.
-_UNREAD_COLUMNS = np.array([signal_number("1C")]), np.full((4, 1), -1), np.ones((4, 1))
-
-
-@dataclass(frozen=True, slots=True)
-class Table:
-    """One epoch as written: a row for each satellite, and `Layout.width` columns."""
-
-    time_s: float  # in the file's time scale
-    power_failed: bool
-    satellites: tuple[int, ...]
-    values: Floats  # NaN for a blank
-    flags: NDArray[np.uint8]  # two characters for each value: loss of lock, signal strength
-    unread: tuple[int, ...]  # satellites of systems that are not wanted
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
     flag: int
     lines: tuple[HeaderLine, ...]
-
-
-@dataclass(frozen=True, slots=True)
-class _Plan:
-    """Where each signal of one list of satellites is found in a flattened table."""
-
-    listed: tuple[tuple[int, ...], tuple[int, ...]]  # a table's satellites, and its unread ones
-    unread: Bools  # the rows that stand for those
-    satellite: Ints
-    signal: Ints
-    cells: Ints  # (4, signals): code, carrier, Doppler, strength. -1 if the file has no such column
-    scale: Floats
 
 
 class Layout:
@@ -88,9 +69,8 @@ class Layout:
         self.digits_are_strengths = True
         self._channels = np.full(100 * len(SYSTEMS), UNKNOWN_CHANNEL)
         self._scales: dict[tuple[str, str], int] = {}  # by system and type; "" for all types
-        self._columns: dict[str, tuple[Ints, Ints, Floats]] = {}
+        self._columns = self._all_columns()
         self._numbers: dict[bytes, int] = {}
-        self._plan: _Plan | None = None
 
     def satellite(self, name: bytes) -> int:
         """The number for "G05", "G 5" or (in RINEX 2) "  5"."""
@@ -128,8 +108,7 @@ class Layout:
         if not any(self.types.values()):
             raise InputError(f"{self._lines.where()}: the header lists no observation types; mend it")
         self.width = max(map(len, self.types.values()))
-        self._columns = {system: self._system_columns(system) for system in self.types if system in SYSTEMS}
-        self._plan = None
+        self._columns = self._all_columns()
 
     def _take(self, line: HeaderLine) -> ReceiverPosition | None:
         text = line.text
@@ -167,92 +146,69 @@ class Layout:
         for system in systems:
             self._scales.update({(system, name): int(factor) for name in types.split() or [""]})
 
-    def _system_columns(self, system: str) -> tuple[Ints, Ints, Floats]:
-        """The signals of a system, their four columns, and what to divide those by."""
-        types = self.types[system]
+    def _sources(self, system: str) -> dict[str, list[str]]:
+        """The types that hold each signal's code, carrier, Doppler and strength."""
         sources: dict[str, list[str]] = {}
-        for name in types:
+        for name in self.types.get(system, ()):
             if self.version < 3:
                 if signal := _VERSION_2_SIGNALS[system].get(name):
                     sources[signal] = [name, *(kind + name[1] for kind in "LDS")]
                     if signal == "1W":  # S1 is usually that of C/A, and P(Y) is about as weak on both bands
-                        sources[signal][_STRENGTH] = "S2"
+                        sources[signal][STRENGTH] = "S2"
             elif len(name) == 3 and name[0] in "CL" and "1" <= name[1] <= "9" and "A" <= name[2] <= "Z":
                 # B1I was band 1 in RINEX 3.02. Later versions give that number to B1C, which has no I or Q.
                 old_b1 = system == "C" and name[1] == "1" and (name[2] in "IQ" or self.version < 3.03)
                 sources["2" + name[2] if old_b1 else name[1:]] = [kind + name[1:] for kind in "CLDS"]
-        names = [name for four in sources.values() for name in four]
-        columns = [types.index(name) if name in types else -1 for name in names]
-        scales = [self._scales.get((system, name), self._scales.get((system, ""), 1)) for name in names]
-        return (
-            np.array([signal_number(signal) for signal in sources], dtype=np.int64),
-            np.array(columns, dtype=np.int64).reshape(-1, 4).T,
-            np.array(scales, dtype=float).reshape(-1, 4).T,
-        )
+        return sources
 
-    def _plan_for(self, table: Table) -> _Plan:
-        listed = table.satellites, table.unread
-        if self._plan is None or self._plan.listed != listed:
-            signals, columns, scales = zip(
-                *(self._columns[SYSTEMS[number // 100]] for number in table.satellites),
-                *[_UNREAD_COLUMNS] * len(table.unread),
-                strict=True,
-            )
-            row = np.repeat(np.arange(len(signals)), [len(each) for each in signals])
-            column = np.hstack(columns)
-            cells = np.where(column < 0, -1, row * self.width + column)
-            satellite = np.array(table.satellites + table.unread)[row]
-            unread = row >= len(table.satellites)
-            self._plan = _Plan(listed, unread, satellite, np.hstack(signals), cells, np.hstack(scales))
-        return self._plan
+    def _all_columns(self) -> Columns:
+        sources = [self._sources(system) for system in SYSTEMS]
+        shape = (len(SYSTEMS), max(map(len, sources)), 4)
+        found = Columns(np.zeros(shape[:2], int), np.full(shape, -1), np.ones(shape), self.version >= 3)
+        for n, system in enumerate(SYSTEMS):
+            types, usual = self.types.get(system, []), self._scales.get((system, ""), 1)
+            for place, (signal, names) in enumerate(sources[n].items()):
+                found.signal[n, place] = signal_number(signal)
+                found.column[n, place] = [types.index(name) if name in types else -1 for name in names]
+                found.scale[n, place] = [self._scales.get((system, name), usual) for name in names]
+        return found
 
     def observations(self, table: Table, broken: bool) -> Observations | None:
         """`broken` says that data was lost before this epoch, and with it any report of a slip."""
-        if not table.satellites and not table.unread:
+        rows = signal_rows(table, self._columns)
+        if not len(rows.signal):
             return None
-        plan = self._plan_for(table)
-        # Cell -1 is the blank put at the end.
-        values = np.append(table.values, np.nan)[plan.cells] / plan.scale
-        values[values == 0] = np.nan  # RINEX's other way to write "missing"
-        values[_CODE, plan.unread] = np.inf
-        present = ~np.isnan(values[_CODE])
-        if self.version >= 3:  # in RINEX 2 only the code tells which signal a carrier belongs to
-            present |= ~np.isnan(values[_CARRIER])
-        if not present.any():
-            return None
-        rows = np.flatnonzero(present)
-        values = values[:, rows]
-        characters = np.append(table.flags, np.zeros(2, np.uint8)).reshape(-1, 2)[plan.cells[:2, rows]]
-        digits = characters & 15  # a space gives 0
-        lost = digits[_CARRIER, :, 0]
-        indicator = self._indicator(digits[_CODE, :, 1], digits[_CARRIER, :, 1], values)
-        satellite = plan.satellite[rows]
+        values, lost = rows.values, rows.digits[0]
         return Observations(
             gps_time_s=to_gps_time(table.time_s, self._time_system, self._leap_s),
-            satellite=satellite,
-            signal=plan.signal[rows],
-            pseudorange_m=values[_CODE],
-            carrier_cycles=values[_CARRIER],
-            doppler_hz=values[_DOPPLER],
-            cn0_dbhz=self._cn0_dbhz(values[_STRENGTH], indicator),
-            lock_time_s=np.full(len(rows), np.nan),
+            satellite=rows.satellite,
+            signal=rows.signal,
+            pseudorange_m=values[CODE],
+            carrier_cycles=values[CARRIER],
+            doppler_hz=values[DOPPLER],
+            cn0_dbhz=self._cn0_dbhz(rows),
+            lock_time_s=np.full(len(lost), np.nan),
             slip=(lost & 1 != 0) | (broken or table.power_failed),
-            half_cycle=np.where(lost & 2, HALF_CYCLE_UNRESOLVED, 0),
-            glonass_channel=self._channels[satellite],
+            half_cycle=(lost >> 1 & 1) * HALF_CYCLE_UNRESOLVED,
+            glonass_channel=self._channels[rows.satellite],
             leap_seconds=self._leap_s,
         )
 
-    def _indicator(self, of_code: Ints, of_carrier: Ints, values: Floats) -> Ints:
+    def _indicator(self, rows: Rows) -> Ints:
         """The strength from 1 to 9, or 0. Some converters put the measurement's sigma in that column."""
+        values, (_, of_code, of_carrier) = rows.values, rows.digits
         indicator = np.where(of_carrier, of_carrier, of_code)
-        relied_on = np.isnan(values[_STRENGTH]) & ~np.isnan(values[_CARRIER]) & (indicator > 0)
+        relied_on = np.isnan(values[STRENGTH]) & ~np.isnan(values[CARRIER]) & (indicator > 0)
         if self.digits_are_strengths and (count := np.count_nonzero(relied_on)) >= 4:
             # No receiver holds most of its carriers below 18 dB-Hz.
             lowest = np.minimum(indicator, np.where(of_code, of_code, 9))
             self.digits_are_strengths = bool(2 * np.count_nonzero(lowest[relied_on] <= 2) <= count)
         return indicator if self.digits_are_strengths else np.zeros_like(indicator)
 
-    def _cn0_dbhz(self, written: Floats, indicator: Ints) -> Floats:
+    def _cn0_dbhz(self, rows: Rows) -> Floats:
+        written = rows.values[STRENGTH]
+        if self._strength_in_dbhz and written.min() >= 10 and written.max() <= _HIGHEST_CN0_DBHZ:
+            return written  # as in most files; false for a blank
         blank = np.isnan(written)
         given = len(written) - int(np.count_nonzero(blank))
         too_high = written > _HIGHEST_CN0_DBHZ
@@ -263,7 +219,7 @@ class Layout:
         measured = np.where(too_high | (written < 0) | (not usable), np.nan, written)
         # Step n starts at 6n dB-Hz, but 1 has no floor. RINEX 2 left the steps to each maker, so its top
         # ones are taken to mean no more than a good signal.
-        step = np.minimum(indicator, 9 if self.version >= 3 else 7)
+        step = np.minimum(self._indicator(rows), 9 if self.version >= 3 else 7)
         floor = np.where(step > 1, 6.0 * step, np.where(step == 1, 0.0, np.nan))
         return np.where(blank, floor, measured)
 

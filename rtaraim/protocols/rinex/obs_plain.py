@@ -3,24 +3,21 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rtaraim.common.arrays import Bools, Floats
 from rtaraim.common.errors import InputError
 from rtaraim.protocols.rinex.header import Header, HeaderLine, calendar_s, read_header, starts_header
-from rtaraim.protocols.rinex.obs_layout import Event, Layout, Table
+from rtaraim.protocols.rinex.obs_cells import CELL, Table, parse_cells
+from rtaraim.protocols.rinex.obs_layout import Event, Layout
 from rtaraim.protocols.unpack import Lines, quoted
 from rtaraim.values.observations import Notice
 
 _EPOCH_2 = re.compile(rb"(?: [ \d]\d){5}[ \d]{3}\.[\d ]{7}  [0-6 ][ \d]{2}\d| {28}[2-5][ \d]{2}\d(?![\d.])")
 # Some writers shift the columns, or leave out the space after the ">".
 _EPOCH_3 = re.compile(rb">\s*(\d{4}(?:\s+\d\d?){4}\s+\d*\.\d+)\s+([01])(\s+\d{1,3}|\d{3})(?![\d.])")
-_CELL = 16  # F14.3 and two flags
-_PLACES = np.array([*(10.0**power for power in range(12, 2, -1)), 0, 100, 10, 1])
-_SPACE, _MINUS, _POINT, _ZERO = b" -.0"
 _EPOCH_LIMIT_LINES = 5000
 
 
@@ -31,6 +28,7 @@ class EpochLine:
     time_s: float  # 0 for an event, which needs none
 
     @classmethod
+    @lru_cache(maxsize=8)  # a line is read when it comes, and again with those that follow it
     def parse(cls, line: bytes, version: float) -> "EpochLine":
         if version >= 3 and (found := _EPOCH_3.match(line)):
             return cls(int(found[2]), int(found[3]), calendar_s(found[1]))
@@ -113,14 +111,13 @@ def _epoch(group: list[bytes], number: int, lines: Lines, layout: Layout) -> Ite
     listed = list(rows)
     places, unread = layout.split(listed)
     satellites = tuple(listed[place] for place in places)
-    size = _CELL * layout.width
+    size = CELL * layout.width
     joined = b"".join(rows[satellite][1][:size].ljust(size) for satellite in satellites)
-    cells = np.frombuffer(joined, np.uint8).reshape(-1, layout.width, _CELL)
-    values, sound = _parse_cells(cells)
-    for row in np.flatnonzero(~sound):
+    cells = np.frombuffer(joined, np.uint8).reshape(-1, layout.width, CELL)
+    values, sound = parse_cells(cells)
+    for row in (~sound).nonzero()[0]:
         offset, text = rows[satellites[row]]
         yield left_out(lines, number + offset, "satellite", f"{quoted(text)} is cut short or malformed")
-        values[row] = np.nan
     yield Table(epoch.time_s, epoch.flag == 1, satellites, values, cells[:, :, 14:], unread)
 
 
@@ -145,22 +142,3 @@ def _records_2(group: list[bytes], count: int, width: int) -> list[tuple[int, by
         (at, names[3 * row : 3 * row + 3], b"".join(line[:80].ljust(80) for line in group[at : at + each]))
         for row, at in enumerate(range(first, expected, each))
     ]
-
-
-def _parse_cells(cells: NDArray[np.uint8]) -> tuple[Floats, Bools]:
-    """The values of (satellites, columns, 16) characters, and which satellites' cells are all well formed."""
-    # With the characters first, each step below works on long runs of memory.
-    text = np.ascontiguousarray(cells.reshape(-1, _CELL).T)
-    digits = text - np.uint8(_ZERO)
-    is_digit, is_space, is_minus = digits < 10, text == _SPACE, text[:10] == _MINUS
-    blank = is_space[:14].all(axis=0)
-    number = (
-        (is_digit[:10] | is_space[:10] | is_minus).all(axis=0)
-        & (is_space[:9] | is_digit[1:10]).all(axis=0)
-        & (text[10] == _POINT)
-        & is_digit[11:14].all(axis=0)
-    )
-    sound = (blank | number) & (is_digit[14:] | is_space[14:]).all(axis=0)
-    values = _PLACES @ (digits[:14] * is_digit[:14]) / np.where(is_minus.any(axis=0), -1000, 1000)
-    values[blank] = np.nan
-    return values.reshape(cells.shape[:2]), sound.reshape(cells.shape[:2]).all(axis=1)
