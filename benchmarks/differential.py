@@ -4,15 +4,14 @@ import gzip
 import json
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import judge
-from benchmarks.measure import cost, replay_cost, shared, show
+from benchmarks.measure import cost, least_ms, replay_cost, replayed_epochs_ms, shared, show, show_slowest
 from rtaraim.config.model import Config
 from rtaraim.differential.error_model import ErrorModel
 from rtaraim.gnss.navigation.store import NavigationStore
@@ -34,6 +33,7 @@ PAIRS = (
     "trees_galway_m8p",
 )
 _TIMED = (PAIRS[0], PAIRS[2], PAIRS[3])
+_ROUNDS, _TIMED_EPOCHS = 3, 300
 _FAULT_EPOCHS, _ONSET = 70, 20
 _FAULT_CELL = "{protected_percent:5} % protected, HPL {median_hpl_m:6}, worst {worst_error_over_level:5}"
 _RTKLIB_OPTIONS = """pos1-posmode={mode}
@@ -91,8 +91,14 @@ def speed(folder: Path) -> None:
         ):
             options = [f"--set=base.position_ecef_m={','.join(map(str, pair.base_ecef_m))}"]
             options += [f"--set=base.carrier={carrier}", *(f"--nav={path}" for path in pair.nav)]
-            ours, count = replay_cost(folder, pair.rover, "--base", pair.base, *options)
-            peer_s = pair.rtklib(folder, mode)[0]
+            options += ["--base", pair.base]
+            rounds = [
+                (*replay_cost(folder, pair.rover, *options), pair.rtklib(folder, mode)[0])
+                for _ in range(_ROUNDS)
+            ]
+            # A busy host only ever adds time.
+            ours, count, _ = min(rounds, key=lambda one: one[0].processor_s)
+            peer_s = min(one[2] for one in rounds)
             show(f"{name}, an epoch: RTKLIB, {mode}", 1000 * peer_s / count, "ms")
             show(
                 "  rtaraim, from files to JSON, with its share of start-up",
@@ -101,14 +107,9 @@ def speed(folder: Path) -> None:
             )
             show("  rtaraim over RTKLIB", ours.processor_s / peer_s, "x", must, aim)
             show("  memory", ours.peak_mb, "MB", memory_mb)
-    # Last, as a process inherits the peak of memory of the one that starts it.
-    for name in _TIMED:
-        pair = Pair(name)
-        items = first_epochs(pair.items(), 400)
-        for carrier in (False, True):
-            spent_s = np.diff([time.process_time() for _ in pair.epochs(items, carrier)])
-            ratio = np.percentile(spent_s, 99) / np.median(spent_s)
-            show(f"{name}, carrier {carrier}: 99th percentile over median", ratio, "x", 4)
+            keys = {"base": pair.base, "base__position_ecef_m": pair.base_ecef_m, "base__carrier": carrier}
+            epochs_ms = partial(replayed_epochs_ms, _TIMED_EPOCHS, pair.rover, nav=pair.nav, **keys)
+            show_slowest("  epoch by epoch", least_ms(_ROUNDS, epochs_ms))
 
 
 def levels(folder: Path) -> int:

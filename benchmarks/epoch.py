@@ -1,6 +1,5 @@
 """The cost of an open-sky epoch, from bytes to JSON, beside RTKLIB's bare position."""
 
-import multiprocessing
 import os
 import shutil
 import sys
@@ -12,10 +11,9 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-import numpy as np
 import orjson
 
-from benchmarks.measure import cost, replay_cost, shared, show
+from benchmarks.measure import cost, least_ms, replay_cost, shared, show, show_slowest
 from rtaraim.common.arrays import Floats
 from rtaraim.common.compiled import SWITCH, loops_in_use
 from rtaraim.common.counters import Counters
@@ -71,13 +69,13 @@ def beside_rtklib(folder: Path, whole: Path) -> float:
                 spent_s.setdefault((name, log), []).append(program(log))
     more = len(pieces) - 1 - _START_EPOCHS
     # A busy host only ever adds time, so the least of the rounds is the steadiest figure.
-    least_ms = {key: 1000 * min(rounds_s) for key, rounds_s in spent_s.items()}
-    ours_ms, peer_ms = ((least_ms[name, whole] - least_ms[name, start]) / more for name in programs)
+    best_ms = {key: 1000 * min(rounds_s) for key, rounds_s in spent_s.items()}
+    ours_ms, peer_ms = ((best_ms[name, whole] - best_ms[name, start]) / more for name in programs)
     show("one more epoch of the Andøya log: RTKLIB, convbin and rnx2rtkp", peer_ms, "ms")
     show(f"  rtaraim, bytes to JSON, {loops_in_use()}", ours_ms, "ms")
     show("  rtaraim over RTKLIB", ours_ms / peer_ms, "x", 2, 1)
     spent, count = replay_cost(folder, whole)
-    show("the whole log, an epoch with its share of start-up", least_ms["ours", whole] / count, "ms", 5)
+    show("the whole log, an epoch with its share of start-up", best_ms["ours", whole] / count, "ms", 5)
     show("  memory", spent.peak_mb, "MB", 150)
     return peer_ms
 
@@ -100,29 +98,18 @@ def _open_epochs_ms(log: bytes, faults: Sequence[str] = (), **settings: Any) -> 
 
 
 def _least_ms(log: bytes, rounds: int, **options: Any) -> Floats:
-    """Each epoch's least time. Every round has a new process, or it would find the last one's caches."""
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        return np.min(pool.map(partial(_open_epochs_ms, **options), [log] * rounds, chunksize=1), axis=0)
+    return least_ms(rounds, partial(_open_epochs_ms, log, **options))
 
 
 def epoch_by_epoch(log: bytes) -> None:
-    spent_ms = _least_ms(log, _TIMED_ROUNDS)
-    median_ms, slow_ms = np.percentile(spent_ms, [50, 99])
-    show("epoch by epoch: the median", median_ms, "ms")
-    show("  the slowest in a hundred over the median", slow_ms / median_ms, "x", 4, 2)
+    show_slowest("epoch by epoch", spent_ms := _least_ms(log, _TIMED_ROUNDS))
     with patch.dict(os.environ, {SWITCH: "0"}):
         show("  numpy loops over those in use", _least_ms(log, 2).mean() / spent_ms.mean(), "x")
 
 
 def harder_epochs(log: bytes, peer_ms: float) -> None:
-    median_ms, slow_ms = np.percentile(_least_ms(log, 3, faults=["G04:step=200,at=100,for=100"]), [50, 99])
-    show(
-        "with an exclusion in a third of them: the slowest in a hundred",
-        slow_ms / median_ms,
-        "x median",
-        4,
-        2,
-    )
+    faults = ["G04:step=200,at=100,for=100"]
+    show_slowest("with an exclusion in a third of them", _least_ms(log, _TIMED_ROUNDS, faults=faults))
     heavy_ms = _least_ms(log, 2, isd={"preset": "pgo-2020-2022"}).mean()
     show("with heavy tails and four constellations, over RTKLIB", heavy_ms / peer_ms, "x", 15, 5)
 

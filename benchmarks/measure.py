@@ -1,15 +1,23 @@
 """What the benchmarks share: the recordings, the cost of a process, and the form of a result line."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest.mock import patch
+
+import numpy as np
+import orjson
+
+import rtaraim
+from rtaraim.common.arrays import Floats
 
 SHARED = Path(os.environ.get("SHARED_DIR", Path(__file__).resolve().parents[2] / "shared"))
 RTARAIM = (sys.executable, "-m", "rtaraim")
@@ -57,6 +65,27 @@ def replay_cost(folder: Path, *arguments: str | Path) -> tuple[Cost, int]:
     spent = cost([*RTARAIM, "replay", "--speed", "max", "--json", *arguments], folder / "epochs.jsonl")
     with open(folder / "epochs.jsonl", "rb") as lines:
         return spent, sum(1 for _ in lines)
+
+
+def least_ms(rounds: int, epochs_ms: Callable[[], list[float]]) -> Floats:
+    """Each epoch's least time. Every round has a new process, or it would find the last one's caches."""
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        return np.min([pool.apply(epochs_ms) for _ in range(rounds)], axis=0)
+
+
+def replayed_epochs_ms(count: int, log: Path, **options: Any) -> list[float]:
+    """From the files to JSON. The first epoch is left out, as it also reads the ephemerides."""
+    done_s = []
+    for epoch in islice(rtaraim.replay(log, **options), count):
+        orjson.dumps(epoch, option=orjson.OPT_SERIALIZE_NUMPY)
+        done_s.append(time.thread_time())
+    return (1000 * np.diff(done_s)).tolist()
+
+
+def show_slowest(measure: str, spent_ms: Floats) -> None:
+    median_ms, slow_ms = np.percentile(spent_ms, [50, 99])
+    show(f"{measure}: the median", median_ms, "ms")
+    show("  the slowest in a hundred over the median", slow_ms / median_ms, "x", 4, 2)
 
 
 def show(measure: str, value: float, unit: str, must: float | None = None, aim: float | None = None) -> None:

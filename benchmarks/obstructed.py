@@ -1,23 +1,18 @@
 """The cost of an epoch in a street, from RINEX to JSON, beside RTKLIB's bare position."""
 
 import gzip
-import multiprocessing
 import os
 import shutil
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.measure import cost, replay_cost, shared, show
-from rtaraim.common.arrays import Floats
+from benchmarks.measure import cost, least_ms, replay_cost, replayed_epochs_ms, shared, show, show_slowest
 from rtaraim.common.compiled import SWITCH, loops_in_use
-from rtaraim.monitor.monitor import Monitor
-from rtaraim.monitor.settings import MonitorSettings
-from rtaraim.processing.logs import read_logs
 
 _DRIVE = "data/sets/urban_hk_tst_f9p"  # four constellations and QZSS
 _ROUNDS, _EPOCHS, _START_EPOCHS = 4, 420, 20
@@ -57,34 +52,17 @@ def beside_rtklib(folder: Path, log: Path, start: Path, navigation: Path) -> Non
     show("  memory", peak_mb, "MB", 150)
 
 
-def _obstructed_epochs_ms(log: Path, navigation: Path) -> list[float]:
-    monitor, spent_ms = Monitor(MonitorSettings()), []
-    for item in read_logs([log], [navigation]):
-        start_s = time.thread_time()
-        if (result := monitor.process(item)) and result.epoch["surroundings"] == "obstructed":
-            spent_ms.append(1000 * (time.thread_time() - start_s))
-    return spent_ms
-
-
-def _least_ms(rounds: int, log: Path, navigation: Path) -> Floats:
-    """Each epoch's least time. Every round has a new process, or it would find the last one's caches."""
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        return np.min(pool.starmap(_obstructed_epochs_ms, [(log, navigation)] * rounds, chunksize=1), axis=0)
-
-
 def main() -> None:
     if not shutil.which("rnx2rtkp"):
         sys.exit("RTKLIB is absent: install Debian's rtklib")
     with tempfile.TemporaryDirectory() as folder:
         log, start, navigation = _unpacked(Path(folder))
         beside_rtklib(Path(folder), log, start, navigation)
-        spent_ms = _least_ms(2, log, navigation)
-        median_ms, slow_ms = np.percentile(spent_ms, [50, 99])
-        show(f"the monitor alone, {len(spent_ms)} obstructed epochs: the median", median_ms, "ms")
-        show("  the slowest in a hundred over the median", slow_ms / median_ms, "x", 4, 2)
+        epochs_ms = partial(replayed_epochs_ms, log=log, nav=[navigation])
+        show_slowest("epoch by epoch", least_ms(3, partial(epochs_ms, _EPOCHS)))
         with patch.dict(os.environ, {SWITCH: "0"}):
-            spent_ms = _least_ms(1, start, navigation)
-        show(f"  with numpy loops, the slowest of the first {len(spent_ms)}", spent_ms.max(), "ms", 1000)
+            spent_ms = least_ms(1, partial(epochs_ms, _START_EPOCHS))
+        show(f"  with numpy loops, the slowest of the first {_START_EPOCHS}", spent_ms.max(), "ms", 1000)
 
 
 if __name__ == "__main__":
