@@ -23,20 +23,21 @@ _LEAP_MONTHS = (
 )  # fmt: skip
 _LEAPS_UTC_S = [(datetime(year, month, 1) - _GPS_ORIGIN).total_seconds() for year, month in _LEAP_MONTHS]
 _LEAPS_GPS_S = [utc_s + count for count, utc_s in enumerate(_LEAPS_UTC_S, start=1)]
-# No leap second is announced before this; afterwards a receiver knows better than the table.
-LEAP_TABLE_EXPIRY_GPS_S = (datetime(2026, 12, 31) - _GPS_ORIGIN).total_seconds()
+# As in the IERS's leap-seconds.list of July 2026. Afterwards a receiver may know better than the table.
+LEAP_TABLE_EXPIRY_GPS_S = (datetime(2027, 6, 28) - _GPS_ORIGIN).total_seconds()
 
 
 def leap_seconds(gps_time_s: float, reported_s: int | None = None) -> int:
     """GPS minus UTC. A receiver's figure counts only beyond the table, and only if plausible.
 
-    It may rest on one satellite's page, and there is at most one leap second in half a year.
+    It may rest on one satellite's page, and there is at most one leap second in half a year. None has
+    ever been negative, so a smaller figure is the stale default of old firmware or of a RINEX writer.
     """
     listed_s = bisect_right(_LEAPS_GPS_S, gps_time_s)
     if reported_s is None or gps_time_s <= LEAP_TABLE_EXPIRY_GPS_S:
         return listed_s
     chances = math.ceil((gps_time_s - LEAP_TABLE_EXPIRY_GPS_S) / (181 * DAY_S))
-    return reported_s if -1 <= reported_s - listed_s <= min(chances, 10) else listed_s
+    return reported_s if 0 <= reported_s - listed_s <= min(chances, 10) else listed_s
 
 
 def gps_time_from_calendar(
@@ -59,8 +60,8 @@ def gps_time_from_utc(moment: datetime) -> float:
     return utc_s + bisect_right(_LEAPS_UTC_S, utc_s)
 
 
-def utc_from_gps_time(gps_time_s: float, reported_leap_s: int | None = None) -> datetime:
-    return calendar_from_gps_time(gps_time_s - leap_seconds(gps_time_s, reported_leap_s)).replace(tzinfo=UTC)
+def utc_from_gps_time(gps_time_s: float) -> datetime:
+    return calendar_from_gps_time(gps_time_s - leap_seconds(gps_time_s)).replace(tzinfo=UTC)
 
 
 def utc_text(gps_time_s: float, reported_leap_s: int | None = None) -> str:

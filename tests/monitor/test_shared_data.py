@@ -12,7 +12,8 @@ from rtaraim.simulator.constellation import IONOSPHERE
 from rtaraim.simulator.receiver import SimulatedReceiver
 from rtaraim.storage.navigation_json import record_from_json, record_to_json
 from rtaraim.values.navigation import Health
-from rtaraim.values.timescales import DAY_S, LEAP_TABLE_EXPIRY_GPS_S, leap_seconds
+from rtaraim.values.observations import Observations
+from rtaraim.values.timescales import DAY_S, LEAP_TABLE_EXPIRY_GPS_S, gps_time_from_calendar, leap_seconds
 from tests.gnss.builders import START_S
 
 STORMY = (4e-8, 0.0, 0.0, 0.0)
@@ -68,3 +69,15 @@ def test_leap_seconds_come_no_faster_than_they_can_be_announced():
     assert leap_seconds(soon_s, listed_s + 1) == listed_s + 1
     assert leap_seconds(soon_s, listed_s + 2) == listed_s
     assert leap_seconds(later_s, listed_s + 2) == listed_s + 2
+
+
+@pytest.mark.parametrize(("year", "stated_s"), [(2027, 17), (2027, 19), (2030, 17)])
+def test_wrong_leap_seconds_neither_shift_the_time_nor_cost_glonass(year, stated_s):
+    receiver = SimulatedReceiver(start_gps_s=gps_time_from_calendar(year, 1, 1, 0, 0, 18), systems="GER")
+    items = [
+        replace(item, leap_seconds=stated_s) if isinstance(item, Observations) else item
+        for item in receiver.items(2)
+    ]
+    *_, last = rtaraim.Monitor().feed(receiver.written(items))
+    assert last["time"] == f"{year}-01-01T00:00:01.000Z"
+    assert any(one["used"] for one in last["satellites"] if one["id"][0] == "R") and not last["excluded"]

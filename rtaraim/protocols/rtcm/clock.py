@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from rtaraim.values.timescales import LEAP_TABLE_EXPIRY_GPS_S, WEEK_S, leap_seconds, nearest
+from rtaraim.values.timescales import WEEK_S, gps_time_from_calendar, leap_seconds, nearest
 
 ERA_S = 1024 * WEEK_S
 NEAR_S = 6 * 3600  # a current ephemeris has its toe no further off than this
@@ -18,8 +18,8 @@ _REFERENCE_WEIGHT = 1.05  # one satellite does not overrule the user, but two do
 _CARRIED_WEIGHT = 0.5
 WEAK_WEIGHT = 0.1  # a date that rests on such votes alone counts as assumed
 _FIRST_RTCM_3_GPS_S = 1200 * WEEK_S  # early 2003
-# With nothing else to go by, a 10-bit week lies in the 1024 that end two years after the leap table does.
-_ASSUMED_GPS_S = LEAP_TABLE_EXPIRY_GPS_S + 104 * WEEK_S - ERA_S / 2
+# With nothing else to go by, a 10-bit week lies in the 1024 that end on this day.
+_ASSUMED_GPS_S = gps_time_from_calendar(2028, 12, 28) - ERA_S / 2
 
 
 class _Vote(NamedTuple):
