@@ -6,6 +6,8 @@ from math import hypot, inf
 # IS-GPS-200, 20.3.3.3.1.3. BeiDou and QZSS use the same scale.
 _URA_NOMINAL_M = (2.0, 2.8, 4.0, 5.7, 8.0, 11.3, *(2.0**power for power in range(4, 13)), inf)
 URA_UPPER_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, *(24.0 * 2**power for power in range(9)))
+_FIRST_MARGINAL = 8  # a URA index. GPS SPS Performance Standard (2020), 2.3.2
+_LARGEST_M = 1000.0
 # GLONASS ICD 5.1, table 4.4.
 _GLONASS_M = (1.0, 2.0, 2.5, 4.0, 5.0, 7.0, 10.0, 12.0, 14.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0)
 
@@ -19,9 +21,15 @@ def ura_index(accuracy_m: float) -> int:
     return bisect_left(URA_UPPER_M, accuracy_m * 0.9999)
 
 
+def is_vouched_for(satellite: str, message: str, accuracy_m: float) -> bool:
+    """False for "no prediction", and for a "marginal" GPS satellite, of which nothing is promised."""
+    is_gps_legacy = satellite[0] == "G" and message == "LNAV"
+    return 0 <= accuracy_m <= (URA_UPPER_M[_FIRST_MARGINAL - 1] if is_gps_legacy else _LARGEST_M)
+
+
 def cnav_ura_m(ed: float, ned0: float, ned1: float, ned2: float, predicted_s: float) -> float:
     """From CNAV's indices, at the horizon and that long after the prediction (30.3.3.1.1.4, 30.3.3.2.4)."""
-    if not (-16 < ed < 15 and -16 < ned0 < 15 and abs(ned1) < 8 and abs(ned2) < 8):
+    if not (-16 < ed < _FIRST_MARGINAL and -16 < ned0 < _FIRST_MARGINAL and abs(ned1) < 8 and abs(ned2) < 8):
         return inf
     ed_m, ned0_m = (URA_UPPER_M[int(n)] if n >= 0 else 2.4 * 2 ** (n / 2) for n in (ed, ned0))
     drift_m = 2 ** -(14 + ned1 % 8) * predicted_s + 2 ** -(28 + ned2 % 8) * max(predicted_s - 93_600, 0) ** 2

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from rtaraim.values.accuracy import is_vouched_for
+
 Message = Literal["LNAV", "CNAV", "CNAV2", "INAV", "FNAV", "D1", "D2", "CNV1", "CNV2", "CNV3", "FDMA"]
 # CNAV and L1C's CNAV-2 of GPS and QZSS, and BeiDou's B-CNAV. Their orbits serve where no other is in force.
 MODERN_MESSAGES = ("CNAV", "CNAV2", "CNV1", "CNV2", "CNV3")
@@ -78,7 +80,7 @@ class Health:
     satellite: str
     message: Message
     health: int
-    alert: bool = False  # do not use: the alert flag, no accuracy prediction, or default data
+    alert: bool = False  # do not use: the alert flag, an accuracy that is not vouched for, or an alarm
     gps_time_s: float | None = None  # when it was heard; None is "just now"
     toe_gps_s: float | None = None  # if it is the word of a set that is not passed on
 
@@ -121,12 +123,11 @@ NavigationRecord = KeplerEphemeris | GlonassEphemeris | Health | GroupDelays | K
 
 def health_of(ephemeris: Ephemeris) -> Health:
     """The word that a set carries, which holds whether or not its orbit is of any use."""
-    no_accuracy = not 0 <= (ephemeris.accuracy_m or 0) < 1000
     return Health(
         ephemeris.satellite,
         ephemeris.message,
         ephemeris.health,
-        no_accuracy,
+        not is_vouched_for(ephemeris.satellite, ephemeris.message, ephemeris.accuracy_m or 0),
         ephemeris.transmitted_gps_s,
         ephemeris.toe_gps_s,
     )

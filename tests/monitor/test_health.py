@@ -138,6 +138,19 @@ def test_issue_numbers_may_differ_for_a_cut_over_but_no_longer():
     assert reasons("ubx", held.satellite, *frames) == [None, None, "unhealthy"]
 
 
+@pytest.mark.parametrize("format", ["ubx", "rtcm", "sbf"])
+@pytest.mark.parametrize(("accuracy_m", "expected"), [(32.0, None), (64.0, "unhealthy")])
+def test_gps_is_marginal_from_ura_index_8(format, accuracy_m, expected):
+    name = highest("G").satellite
+    items = [
+        replace(item, accuracy_m=accuracy_m)
+        if isinstance(item, Ephemeris) and item.satellite == name
+        else item
+        for item in RECEIVER.items(3)
+    ]
+    assert reason(rtaraim.Monitor().feed(RECEIVER.written(items, format))[-1], name) == expected
+
+
 def civil(name, kind, body=1):
     prn = int(name[1:])
     bits = with_crc(((0x8B << 6 | prn) << 6 | kind) << 256 | body)
@@ -157,6 +170,9 @@ def civil(name, kind, body=1):
         ([(10,), *[(0,)] * 4], "unhealthy"),
         ([(10, 1 << 195), (11,), (33,)], None),  # two toes, at a cut-over
         ([(10, 1 << 195), (11,), (33,)] * 4, "unhealthy"),
+        ([(10, 1 << 211), (11,), (33,)], None),  # two times of prediction, likewise
+        ([(10, 1 << 211), (11,), (33,)] * 4, "unhealthy"),
+        ([(10, 1 << 211), (11,), (33, 1 << 227)] * 4, None),
     ],
 )
 def test_the_alarms_of_the_civil_message(messages, expected):

@@ -29,6 +29,7 @@ _FIT_S = {"G": 10_800.0, "J": 7200.0}  # with toe in the middle
 _DEFAULT_TYPE, _HEALTH_TYPE, _DELAYS_TYPE = 0, 10, 30
 # The three parts of a set (types 10, 11, and any of 30 to 37), and where each has its toe or toc.
 _PARTS = {10: (0, 195), 11: (1, 227), **dict.fromkeys(range(30, 38), (2, 205))}
+_TOP_SHIFTS = {0: 211, 2: 227}  # of the time of prediction, in the two parts that have one
 _CUT_OVER_ROUNDS = 3  # of all three parts; L2C and L5 do not cut over in step
 _DEFAULTS_IN_PLACE_OF_DATA = 4  # any four messages in a row should hold types 10 and 11
 _BODY = (1 << 238) - 1
@@ -83,6 +84,7 @@ class Cnav(Gatherer):
         self._defaults = 0  # in a row
         self._blank: set[int] = set()  # the parts that last came as all zeros or all ones
         self._toes: dict[int, int] = {}
+        self._tops: dict[int, int] = {}
         self._mismatched = [0, 0, 0]  # how often each part has come since the three last agreed
         self._delays: Values = {}
 
@@ -92,15 +94,17 @@ class Cnav(Gatherer):
             return []
         kind, alert, body = bits >> 280 & 63, bool(bits >> 262 & 1), bits >> 24 & _BODY
         self._defaults = self._defaults + 1 if kind == _DEFAULT_TYPE else 0
-        if kind in _PARTS:  # the alarms of IS-GPS-200, 6.4.6.2
+        if kind in _PARTS:  # the alarms of the GPS SPS Performance Standard (2020), 2.3.4
             part, shift = _PARTS[kind]
             if body in (0, _BODY):
                 self._blank.add(part)
                 return self._health_news(self._health, True, CNAV_L5_BIT)
             self._blank.discard(part)
             self._toes[part] = body >> shift & 2047
+            if part in _TOP_SHIFTS and self._satellite[0] == "G":
+                self._tops[part] = body >> _TOP_SHIFTS[part] & 2047
             self._mismatched[part] += 1
-            if len(set(self._toes.values())) == 1:
+            if len(set(self._toes.values())) == 1 and len(set(self._tops.values())) <= 1:
                 self._mismatched = [0, 0, 0]
         health = body >> 222 & 7 if kind == _HEALTH_TYPE else self._health
         alert |= bool(self._blank) or self._defaults >= _DEFAULTS_IN_PLACE_OF_DATA

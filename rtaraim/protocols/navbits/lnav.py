@@ -15,7 +15,7 @@ from rtaraim.protocols.navbits.layout import (
     spare,
 )
 from rtaraim.protocols.navbits.parts import Clock, Gatherer
-from rtaraim.values.accuracy import ura_m
+from rtaraim.values.accuracy import is_vouched_for, ura_m
 from rtaraim.values.navigation import NavigationRecord
 from rtaraim.values.timescales import WEEK_S
 
@@ -118,7 +118,8 @@ class Lnav(Gatherer):
             return self._health_news(health, True)
         if number == 1:
             self._sent_gps_s = self._clock.broadcast((body >> 182) * WEEK_S + next_s, 1024)
-            health, self._no_accuracy = body >> 170 & 63, body >> 176 & 15 == 15
+            health = body >> 170 & 63
+            self._no_accuracy = not is_vouched_for(self._satellite, "LNAV", ura_m(body >> 176 & 15))
         if number <= 3:
             bodies = self._whole_set(number, body, (next_s - 6 * number) % WEEK_S // 30)
         records = self._health_news(health, bool(bits >> 198 & 1) or self._no_accuracy or self._data_alarm)

@@ -6,7 +6,7 @@ A block is stamped with the time at which its data were received, which may be h
 import struct
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from math import inf, isfinite, sqrt
+from math import isfinite, sqrt
 from typing import Any
 
 from rtaraim.protocols.navbits import bcnav, cnav
@@ -18,7 +18,7 @@ from rtaraim.protocols.sbf.blocks import (
     SATELLITES,
     block_gps_s,
 )
-from rtaraim.values.accuracy import sisa_m, ura_m
+from rtaraim.values.accuracy import is_vouched_for, sisa_m, ura_m
 from rtaraim.values.navigation import GlonassEphemeris, Health, Message, NavigationRecord, withdraws
 from rtaraim.values.plausible import is_plausible
 from rtaraim.values.signals import UNKNOWN_CHANNEL
@@ -96,7 +96,7 @@ INAV_SOURCE, FNAV_SOURCE = 2, 16
 
 def _or_warning(sets: Records, values: Values, sent_gps_s: float) -> Records:
     """A "do not use" holds although the orbit that came with it is of no use."""
-    no_accuracy = values.get("accuracy_m") == inf
+    no_accuracy = not is_vouched_for(values["satellite"], values["message"], values.get("accuracy_m", 0))
     word = Health(values["satellite"], values["message"], values["health"], no_accuracy, sent_gps_s)
     return sets or ([word] if withdraws(word) else [])
 
