@@ -88,10 +88,9 @@ _FORMATS = (
         f"{_RTCM}, or make RINEX with NovAtel's Convert",
         (_once(rb"(?:#[A-Z0-9]{3,}A(?:_\d)?,|<[A-Z0-9]{3,} )\w+[, ]\d+[, ]\d+\.\d[, ][A-Z_]+[, ]"),),
     ),
-    _Format("a Topcon TPS log", f"{_RTCM}, or make RINEX with TPS2RIN", (_once(rb"JP055RLOGF ?TPS"),)),
     _Format(
         "Javad GREIS or Topcon TPS",
-        _convbin("javad"),
+        _convbin("javad") + " or Topcon's TPS2RIN",
         (_once(rb"JP055RLOGF"), _twice(rb"~~005|::005|[\r\n]RD006")),
     ),
     _Format(

@@ -40,7 +40,7 @@ MESSAGES = {
     "Unicore binary": lambda body: b"\xaa\x44\xb5" + body,
     "Unicore binary or text": lambda _: b"#OBSVMA,94,GPS,FINE,2190,117395000,0,0,18,17;0*00000000\r\n",
     "Javad": lambda body: b"~~005" + body[:5] + b"\nrc0C8" + body + b"\n",
-    "Topcon TPS log": lambda body: b"JP055RLOGF TPS Receiver Log File" + body,
+    "Javad GREIS or Topcon": lambda body: b"JP055RLOGF JPS ALPHA Receiver Log File" + body,
     "Swift": sbp,
     "Trimble RT17": lambda body: trimble(0x57, body),
     "Trimble CMR": lambda body: trimble(0x93, body),
