@@ -1,10 +1,11 @@
-"""What the monitor says of each recording, as the tables of docs/theory/results.md."""
+"""What the monitor says of each recording, as the table of docs/theory/results.md."""
 
 import sys
 import warnings
 
 import numpy as np
 
+from rtaraim.values.signals import USABLE_SYSTEMS
 from tests.monitor.recordings import RECORDINGS, Run, items, monitor, truth_ecef_m
 
 
@@ -29,17 +30,15 @@ def row(name: str, run: Run) -> str:
 
 def main() -> None:
     misleading = 0
-    for systems in ("GERCJ",):
-        print(f"\n--systems {systems}\n")
-        print(
-            "| recording | epochs | protected, all / second half (%) | with an alert or exclusion "
-            "| median HPL / VPL (m) | RMS error, h / v (m) | largest error over level |"
-        )
-        print("|---" * 7 + "|")
-        for name in sys.argv[1:] or RECORDINGS:
-            run = monitor(items(name, systems), truth_ecef_m(name), systems=systems)
-            misleading += run.misleading()
-            print(row(name, run), flush=True)
+    print(
+        "| recording | epochs | protected, all / second half (%) | with an alert or exclusion "
+        "| median HPL / VPL (m) | RMS error, h / v (m) | largest error over level |"
+    )
+    print("|---" * 7 + "|")
+    for name in sys.argv[1:] or RECORDINGS:
+        run = monitor(items(name, USABLE_SYSTEMS), truth_ecef_m(name), systems=USABLE_SYSTEMS)
+        misleading += run.misleading()
+        print(row(name, run), flush=True)
     if misleading:
         sys.exit(f"{misleading} epochs mislead")
 

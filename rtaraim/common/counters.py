@@ -20,9 +20,7 @@ class Counters:
     alerts: int = 0
     alerts_queued: int = 0  # waiting for the broker now
     alerts_dropped: int = 0  # pushed out of a full queue
-    latency_s: float | None = (
-        None  # of the last live epoch, from its measurement or its last byte to the outputs
-    )
+    latency_s: float | None = None  # of the last live epoch, from its measurement or last byte to the outputs
     epoch_ages: bool = False  # whether that epoch can become late, as one from a log cannot
     frames: dict[str, int] = field(default_factory=dict)  # good frames, by type
     frames_damaged: int = 0

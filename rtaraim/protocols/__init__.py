@@ -1,1 +1,1 @@
-"""Receiver protocols and file formats, decoded into the plain values of `rtaraim.base`."""
+"""Receiver protocols and file formats, decoded into the plain values of `rtaraim.values`."""

@@ -38,7 +38,7 @@ def code_digest() -> str:
     digest = hashlib.sha256()
     for package in _COMPUTING_PACKAGES:
         for path in sorted((root / package).rglob("*")):
-            if path.suffix in (".py", ".pyx", ".csv", ".json", ".toml"):
+            if path.suffix in (".py", ".pyx", ".pxd", ".csv", ".json", ".toml"):
                 digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 

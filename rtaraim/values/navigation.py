@@ -11,6 +11,7 @@ MODERN_MESSAGES = ("CNAV", "CNAV2", "CNV1", "CNV2", "CNV3")
 GPS_DELAYS = ("tgd_s", "isc_l1ca_s", "isc_l2c_s", "isc_l5i_s", "isc_l5q_s", "isc_l1cp_s", "isc_l1cd_s")
 BEIDOU_DELAYS = ("tgd_b1cp_s", "isc_b1cd_s", "tgd_b2ap_s", "isc_b2ad_s", "tgd_b2bi_s")
 HEALTH_REPEAT_S = 600  # a decoder repeats an unchanged Health this often, for as long as it hears it
+LNAV_FIT_S = {"G": 14_400.0, "J": 7200.0}  # unless the message flags a longer one
 CNAV_L5_BIT = 1
 FROM_FILE = "file"
 

@@ -51,6 +51,11 @@ def signal_name(number: int) -> str:
     return f"{number // 32}{chr(64 + number % 32)}"
 
 
+def is_beidou_geo(satellite: str) -> bool:
+    """Geostationary. These send D2 in place of D1."""
+    return satellite[0] == "C" and not 5 < int(satellite[1:]) < 59
+
+
 def carrier_hz(system: str, band: int, glonass_channel: int = UNKNOWN_CHANNEL) -> float | None:
     """None for a band that the system lacks, or a GLONASS FDMA signal whose channel is not known."""
     if system == "R" and band in _GLONASS_BASE_AND_STEP_HZ:

@@ -19,6 +19,7 @@ from rtaraim.protocols.navbits.layout import (
 )
 from rtaraim.protocols.navbits.parts import Clock, Gatherer
 from rtaraim.values.navigation import BEIDOU_DELAYS, GroupDelays, Message, NavigationRecord
+from rtaraim.values.signals import is_beidou_geo
 from rtaraim.values.timescales import BEIDOU_WEEK_ZERO, GPS_MINUS_BEIDOU_S, WEEK_S
 
 Values = dict[str, Any]
@@ -88,7 +89,7 @@ def health_bits(status: int, flags: int) -> int:
 
 def civil_records(values: Values, sent_gps_s: float) -> list[NavigationRecord]:
     """The group delays and the ephemeris. The accuracy indices have no published meaning."""
-    if not 5 < int(values["satellite"][1:]) < 59:  # geostationary satellites send no orbit of this kind
+    if is_beidou_geo(values["satellite"]):  # they send no orbit of this kind
         return []
     known = {name: values[name] for name in BEIDOU_DELAYS if abs(values.get(name, 1)) <= _LARGEST_DELAY_S}
     delays = GroupDelays(values["satellite"], sent_gps_s, message=values["message"], **known)

@@ -17,6 +17,7 @@ from rtaraim.protocols.navbits.layout import (
 from rtaraim.protocols.navbits.parts import Clock, Gatherer
 from rtaraim.values.accuracy import ura_m
 from rtaraim.values.navigation import NavigationRecord
+from rtaraim.values.signals import is_beidou_geo
 from rtaraim.values.timescales import BEIDOU_WEEK_ZERO, GPS_MINUS_BEIDOU_S, WEEK_S
 
 PREAMBLE = 0b11100010010
@@ -68,7 +69,7 @@ def _checked_data(words: Sequence[int]) -> int | None:
 
 class Beidou(Gatherer):
     def __init__(self, satellite: str, clock: Clock) -> None:
-        self._geostationary = not 5 < int(satellite[1:]) < 59
+        self._geostationary = is_beidou_geo(satellite)
         super().__init__(satellite, "D2" if self._geostationary else "D1", clock)
         self._shares: Sequence[tuple[int, int]] = D2_SHARES if self._geostationary else D1_SHARES
         self._step_s = 3 if self._geostationary else 6

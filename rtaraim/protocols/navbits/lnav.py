@@ -16,7 +16,7 @@ from rtaraim.protocols.navbits.layout import (
 )
 from rtaraim.protocols.navbits.parts import Clock, Gatherer
 from rtaraim.values.accuracy import is_vouched_for, ura_m
-from rtaraim.values.navigation import NavigationRecord
+from rtaraim.values.navigation import LNAV_FIT_S, NavigationRecord
 from rtaraim.values.timescales import WEEK_S
 
 PREAMBLE = 0x8B
@@ -153,7 +153,7 @@ class Lnav(Gatherer):
             message="LNAV",
             clock_issue=values["iodc_high"] << 8 | values["issue"],
             accuracy_m=ura_m(values["ura"]),
-            fit_interval_s=0.0 if values["long_fit"] else 14_400.0 if self._satellite[0] == "G" else 7200.0,
+            fit_interval_s=0.0 if values["long_fit"] else LNAV_FIT_S[self._satellite[0]],
             tgd_s=0.0 if values["tgd_s"] == _NO_TGD_S else values["tgd_s"],
             tgd2_s=0.0,
         )

@@ -11,6 +11,7 @@ from rtaraim.protocols.rinex.header import Header, calendar_s, read_header, star
 from rtaraim.protocols.unpack import Lines, quoted, read_lines
 from rtaraim.values.navigation import FROM_FILE, Klobuchar
 from rtaraim.values.observations import Notice
+from rtaraim.values.signals import is_beidou_geo
 from rtaraim.values.timescales import DAY_S, WEEK_S, nearest
 
 # The order of RawRecord.fields for LNAV, INAV, FNAV, D1 and D2. Four places depend on the system:
@@ -150,12 +151,13 @@ def _record(number: int, group: list[bytes], header: Header, leap_s: int | None)
             fields += _numbers(line, indent, 4)
         except ValueError:
             fields += _numbers(_blanked(line, indent, spare.get(row, ())), indent, 4)
+    satellite = f"{system}{int(digits):02d}"
     if message is None:
-        message = _message(system, int(digits), fields)
+        message = _message(satellite, fields)
     if len(group) not in _LINE_COUNTS[message]:
         raise ValueError(f"it has {len(group)} lines in place of {_LINE_COUNTS[message][0]}")
     epoch_s = calendar_s(first[indent - 1 : indent + _WIDTH])
-    return RawRecord(f"{system}{int(digits):02d}", message, number, epoch_s, tuple(fields), leap_s)
+    return RawRecord(satellite, message, number, epoch_s, tuple(fields), leap_s)
 
 
 def _blanked(line: bytes, start: int, places: tuple[int, ...]) -> bytes:
@@ -182,10 +184,11 @@ def _numbers(line: bytes, start: int, count: int, width: int = _WIDTH) -> list[f
     return values
 
 
-def _message(system: str, number: int, fields: list[float]) -> str:
+def _message(satellite: str, fields: list[float]) -> str:
     """Before RINEX 4 the kind of message has to be worked out."""
+    system = satellite[0]
     if system == "C":
-        return "D2" if number <= 5 or number >= 59 else "D1"
+        return "D2" if is_beidou_geo(satellite) else "D1"
     if system != "E":
         return "FDMA" if system == "R" else "LNAV"
     at = KEPLER_FIELDS.index("source_or_codes")

@@ -18,8 +18,6 @@ from rtaraim.values.plausible import is_plausible
 from rtaraim.values.signals import SYSTEM_NAMES, SYSTEMS, UNKNOWN_CHANNEL, satellite_number
 from rtaraim.values.timescales import DAY_S, LEAP_TABLE_EXPIRY_GPS_S, WEEK_S, leap_seconds, utc_text
 
-__all__ = ["RtcmDecoder", "message_number"]
-
 _STATION_NUMBERS = (1005, 1006)
 _STATION_LIMIT = 8
 _DATE_NUMBER = 1013

@@ -6,8 +6,8 @@ from typing import Any
 
 from rtaraim.protocols.rtcm.bits import Bits
 from rtaraim.values.accuracy import glonass_accuracy_m, sisa_m, ura_m
-from rtaraim.values.navigation import GlonassEphemeris, KeplerEphemeris, Message
-from rtaraim.values.signals import UNKNOWN_CHANNEL
+from rtaraim.values.navigation import LNAV_FIT_S, GlonassEphemeris, KeplerEphemeris, Message
+from rtaraim.values.signals import UNKNOWN_CHANNEL, is_beidou_geo
 from rtaraim.values.timescales import (
     BEIDOU_WEEK_ZERO,
     DAY_S,
@@ -73,7 +73,6 @@ KEPLER_MESSAGES: dict[int, tuple[str, Message, _Layout]] = {
 NUMBERS = frozenset({*KEPLER_MESSAGES, GLONASS_NUMBER})
 WEEK_ZERO = {"E": GALILEO_WEEK_ZERO, "C": BEIDOU_WEEK_ZERO}
 _HIGHEST_ID = {"G": 39, "J": 10}  # GPS numbers from 40 stand for SBAS
-_FIT_S = {"G": 4 * 3600.0, "J": 2 * 3600.0}
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,14 +112,14 @@ def read_kepler(number: int, data: bytes) -> UndatedKepler | None:
     if not 1 <= prn <= _HIGHEST_ID.get(system, 63) or max(toe_s, toc_s) > WEEK_S:
         return None
     fields["accuracy_m"] = sisa_m(accuracy) if system == "E" else ura_m(accuracy)
-    fields["fit_interval_s"] = 0.0 if fields.pop("long_fit", True) else _FIT_S[system]
+    fields["fit_interval_s"] = 0.0 if fields.pop("long_fit", True) else LNAV_FIT_S[system]
     fields["health"] += fields.pop("e1_health", 0)
     fields.setdefault("clock_issue", fields["issue"])
-    if system == "C" and not 5 < prn < 59:
+    if is_beidou_geo(satellite := f"{system}{prn:02d}"):
         message = "D2"
     toe_gps_s = (week + WEEK_ZERO.get(system, 0)) * WEEK_S + toe_s + GPS_MINUS_BEIDOU_S * (system == "C")
     toc_lead_s = nearest(toc_s, toe_s, WEEK_S) - toe_s
-    return UndatedKepler(f"{system}{prn:02d}", message, float(toe_gps_s), toc_lead_s, fields)
+    return UndatedKepler(satellite, message, float(toe_gps_s), toc_lead_s, fields)
 
 
 @dataclass(frozen=True, slots=True)

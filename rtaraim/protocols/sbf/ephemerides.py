@@ -19,9 +19,16 @@ from rtaraim.protocols.sbf.blocks import (
     block_gps_s,
 )
 from rtaraim.values.accuracy import is_vouched_for, sisa_m, ura_m
-from rtaraim.values.navigation import GlonassEphemeris, Health, Message, NavigationRecord, withdraws
+from rtaraim.values.navigation import (
+    LNAV_FIT_S,
+    GlonassEphemeris,
+    Health,
+    Message,
+    NavigationRecord,
+    withdraws,
+)
 from rtaraim.values.plausible import is_plausible
-from rtaraim.values.signals import UNKNOWN_CHANNEL
+from rtaraim.values.signals import UNKNOWN_CHANNEL, is_beidou_geo
 from rtaraim.values.timescales import BEIDOU_WEEK_ZERO, GPS_MINUS_BEIDOU_S, WEEK_S, nearest
 
 Records = Sequence[NavigationRecord]
@@ -109,11 +116,10 @@ def _kepler(values: Values, sent_gps_s: float, week_zero: int = 0, behind_gps_s:
 
 
 def _gps(values: Values, sent_gps_s: float) -> Records:
-    short_fit_s = 14_400.0 if values["satellite"][0] == "G" else 7200.0
     values.update(
         message="LNAV",
         accuracy_m=ura_m(min(values["ura"], 15)),
-        fit_interval_s=0.0 if values["long_fit"] else short_fit_s,
+        fit_interval_s=0.0 if values["long_fit"] else LNAV_FIT_S[values["satellite"][0]],
         tgd_s=0.0 if values["tgd_s"] == NOT_AVAILABLE else values["tgd_s"],
         tgd2_s=0.0,
     )
@@ -124,7 +130,7 @@ def _gps(values: Values, sent_gps_s: float) -> Records:
 
 def _beidou(values: Values, sent_gps_s: float) -> Records:
     values.update(
-        message="D1" if 5 < int(values["satellite"][1:]) < 59 else "D2",
+        message="D2" if is_beidou_geo(values["satellite"]) else "D1",
         accuracy_m=ura_m(min(values["ura"], 15)),
         fit_interval_s=0.0,
         tgd_s=round(values["tgd_s"] * 1e10) * 1e-10,  # as broadcast, so that the raw pages give the same set

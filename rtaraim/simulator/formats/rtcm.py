@@ -38,8 +38,8 @@ Fields = Sequence[tuple[int, float]]  # widths and values
 
 
 class RtcmWriter(Writer):
-    def __init__(self, setup: Setup, level: int = 7) -> None:
-        self._level, self._station, self._position_ecef_m = level, setup.station, setup.position_ecef_m
+    def __init__(self, setup: Setup) -> None:
+        self._station, self._position_ecef_m = setup.station, setup.position_ecef_m
         self._ephemerides: dict[str, bytes] = {}
         self._repeat_gps_s: float | None = None
 
@@ -56,7 +56,7 @@ class RtcmWriter(Writer):
                 tracked = map(satellite_name, dict.fromkeys(item.satellite.tolist()))
                 frames += [self._ephemerides.get(name, b"") for name in tracked]
             self._repeat_gps_s = item.gps_time_s + _REPEAT_S
-        return b"".join(frames + msm_frames(item, self._level, self._station))
+        return b"".join(frames + msm_frames(item, station=self._station))
 
 
 def frame(fields: Iterable[tuple[int, float]]) -> bytes:

@@ -35,7 +35,6 @@ _DEFAULT = GroundNoise()
 
 @dataclass(frozen=True, slots=True)
 class Calibration:
-    fragment: dict[str, Any]  # configuration keys
     noise: GroundNoise
     fitted: Samples
     held_out: Samples
@@ -111,7 +110,7 @@ def calibrate(items: Iterable[Item], settings: MonitorSettings, longest_s: float
         "settings": fragment,
         "notes": notes,
     }
-    return Calibration(fragment, noise, fitted, held_out, report)
+    return Calibration(noise, fitted, held_out, report)
 
 
 def _duration_s(epochs: list[Epoch]) -> float:
@@ -204,9 +203,9 @@ def _coverage_notes(fragment: dict[str, Any], settings: MonitorSettings, duratio
         unseen.append(f"satellites under {fragment['mask_deg']:g} degrees")
     if fragment["min_cn0_dbhz"] > settings.min_cn0_dbhz:
         unseen.append(f"signals under {fragment['min_cn0_dbhz']:g} dB-Hz")
-    notes = [f"the log says too little of {', or of '.join(unseen)}, so the settings leave them out"] * bool(
-        unseen
-    )
+    notes = []
+    if unseen:
+        notes.append(f"the log says too little of {', or of '.join(unseen)}, so the settings leave them out")
     if duration_s < _ADVISED_S - 60:
         notes.append("reflections differ across the sky, and a log of a whole day sees most of it")
     return notes

@@ -92,9 +92,9 @@ class Prediction:
             for name, any_over in zip(_NAMES, np.logical_or.reduce(exceeded[~unbounded]), strict=True)
             if any_over
         ]
-        reasons = ["no protection level"] * bool(unbounded.any()) + [
-            f"{', '.join(over)} over the limit"
-        ] * bool(over)
+        reasons = ["no protection level"] if unbounded.any() else []
+        if over:
+            reasons.append(f"{', '.join(over)} over the limit")
         return {
             "start": utc_text(self.gps_time_s[first]),
             "end": utc_text(self.gps_time_s[last]),

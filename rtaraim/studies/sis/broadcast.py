@@ -11,7 +11,7 @@ from rtaraim.common.arrays import Bools, Floats, Ints
 from rtaraim.gnss.navigation.orbits import Orbits
 from rtaraim.protocols.files import read_navigation
 from rtaraim.studies.sis.thresholds import broadcast_sigma_m
-from rtaraim.values.navigation import MODERN_MESSAGES, KeplerEphemeris
+from rtaraim.values.navigation import LNAV_FIT_S, MODERN_MESSAGES, KeplerEphemeris
 from rtaraim.values.observations import Notice
 from rtaraim.values.plausible import is_plausible
 from rtaraim.values.signals import SPEED_OF_LIGHT_M_S
@@ -19,7 +19,6 @@ from rtaraim.values.timescales import DAY_S
 
 GALILEO_AGE_H = 4.0
 STALE_S = DAY_S  # a message this far from its transmission, or from the rest of its file, is a leftover
-_GPS_FIT_S = 4 * 3600.0
 _USUAL_DELAY_S = {"G": -7200.0, "E": 660.0}  # from the reference time to the first transmission
 _NOTICES_A_FILE = 3
 
@@ -164,7 +163,7 @@ class Messages:
         system = e.satellite[0]
         if system == "G":
             # A station that first hears a message late must not stretch it past the end of its curve fit.
-            fit_s = max(e.fit_interval_s, _GPS_FIT_S)
+            fit_s = max(e.fit_interval_s, LNAV_FIT_S["G"])
             first_s, last_s = e.toe_gps_s - fit_s * 0.55, min(sent_gps_s + fit_s, e.toe_gps_s + fit_s / 2)
         else:
             first_s, last_s = e.toe_gps_s - 1800, e.toe_gps_s + self._galileo_age_s

@@ -3,27 +3,21 @@
 import math
 import re
 from collections import Counter
-from functools import cache
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtaraim.protocols.files import decode_chunks, open_binary, read_navigation
+from rtaraim.protocols.files import decode_chunks, read_navigation
 from rtaraim.values.navigation import Ephemeris, GroupDelays, Klobuchar
 from rtaraim.values.timescales import gps_time_from_calendar
+from tests.protocols.rinex.support import content
 from tests.protocols.rtcm.frames import notices
 from tests.protocols.same_values import assert_same_ephemeris
 from tests.support import shared
 
 VERSION_2, GLONASS_2 = "brdc2750.22n", "dlf10010.21g"
 VERSION_3, VERSION_4 = "JDPR00IND_R_20241460600_01H_30S_MN.rnx.gz", "KMS300DNK_R_20221591000_01H_MN.rnx.gz"
-
-
-@cache
-def content(name):
-    with open_binary(shared(f"data/rinex/{name}")) as file:
-        return file.read()
 
 
 def read(data):

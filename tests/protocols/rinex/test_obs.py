@@ -18,6 +18,7 @@ from rtaraim.simulator.receiver import SimulatedReceiver
 from rtaraim.values.observations import HALF_CYCLE_UNRESOLVED, ReceiverPosition
 from rtaraim.values.signals import UNKNOWN_CHANNEL
 from rtaraim.values.timescales import gps_time_from_calendar
+from tests.protocols.rinex.support import content
 from tests.protocols.rtcm.frames import epochs, notices
 from tests.protocols.same_values import MEASURED, assert_same_epochs, by_signal
 from tests.support import missing, program, shared
@@ -33,12 +34,6 @@ def hatanaka():
     except ImportError:
         missing("the package hatanaka")
     return hatanaka
-
-
-@cache
-def content(name):
-    data = shared(f"data/rinex/{name}").read_bytes()
-    return gzip.decompress(data) if name.endswith(".gz") else data
 
 
 def read(data, systems="GERCJSI"):

@@ -6,7 +6,8 @@ from functools import cache
 from pyrtcm import calc_crc24q
 
 from rtaraim.protocols.framer import Framer
-from rtaraim.protocols.rtcm.decoder import RtcmDecoder, message_number
+from rtaraim.protocols.rtcm.bits import message_number
+from rtaraim.protocols.rtcm.decoder import RtcmDecoder
 from rtaraim.simulator.formats.rtcm import ephemeris_frame, msm_frames, station_frame
 from rtaraim.simulator.receiver import SimulatedReceiver
 from rtaraim.values.navigation import Ephemeris

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtaraim.protocols.rtcm.decoder import RtcmDecoder, message_number
+from rtaraim.protocols.rtcm.bits import message_number
+from rtaraim.protocols.rtcm.decoder import RtcmDecoder
 from rtaraim.protocols.stream import StreamDecoder
 from rtaraim.values.navigation import Ephemeris
 from rtaraim.values.signals import SYSTEMS

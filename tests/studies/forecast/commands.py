@@ -20,7 +20,7 @@ REFERENCE = (
 
 
 def almanac(name):
-    return shared(f"data/almanacs/{name}")
+    return str(shared(f"data/almanacs/{name}"))
 
 
 def made_up(folder, kind):

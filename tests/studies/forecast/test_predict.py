@@ -180,7 +180,7 @@ def test_an_almanac_far_from_the_date_is_named(capsys):
 
 
 def test_an_almanac_in_a_study_file_is_found_beside_it(capsys, tmp_path):
-    (tmp_path / "gps.alm").write_bytes(almanac("almmops-1.txt").read_bytes())
+    (tmp_path / "gps.alm").write_bytes(shared("data/almanacs/almmops-1.txt").read_bytes())
     (study := tmp_path / "study.toml").write_text('study.almanacs = ["G=gps.alm"]')
     assert json_lines(capsys, "predict --lat 0 --lon 0 --duration-h 0.1 --config", study)[-1][
         "satellites"

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import gzip
 import io
 import json
 import re
@@ -10,6 +9,7 @@ from datetime import date, timedelta
 
 from rtaraim.cli import run
 from rtaraim.values.signals import SPEED_OF_LIGHT_M_S
+from tests.protocols.rinex.support import content
 from tests.support import shared
 
 NAV = "ESBC00DNK_R_20201770000_01D_MN.rnx.gz"
@@ -49,8 +49,7 @@ def comparing(nav=None, sp3=None, antex=None):
 
 @functools.cache
 def text_of(name):
-    data = rinex(name).read_bytes()
-    return (gzip.decompress(data) if name.endswith(".gz") else data).decode()
+    return content(name).decode()
 
 
 def write_days(folder, count):

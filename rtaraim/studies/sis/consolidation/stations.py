@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rtaraim.protocols.rinex.header import read_header
-from rtaraim.protocols.rinex.nav import KEPLER_FIELDS, RawRecord, read_raw_records
+from rtaraim.protocols.rinex.nav import KEPLER_FIELDS, RawRecord, read_raw_records, transmitted_gps_s
 from rtaraim.protocols.rinex.nav_values import decode_record
 from rtaraim.protocols.unpack import read_lines
 from rtaraim.studies.sis.broadcast import is_stale, main_days
@@ -16,7 +16,6 @@ from rtaraim.studies.sis.thresholds import LARGEST_SISA_M, SYSTEMS
 from rtaraim.values.accuracy import URA_UPPER_M, sisa_m, ura_index, ura_m
 from rtaraim.values.navigation import Klobuchar
 from rtaraim.values.observations import Notice
-from rtaraim.values.timescales import WEEK_S, nearest
 
 _PI = 3.1415926535898  # as the interface documents fix it
 _ORBIT_LSB = {
@@ -172,10 +171,7 @@ def _ballot(file: StationFile, record: RawRecord, logs_sisa: bool) -> Ballot:
     shared = value["clock_issue_or_tgd2"]
     accuracy_m = _accuracy_m(system, written["accuracy"], file.ura_convention)
     second_delay_s = shared if system == "E" and record.message != "FNAV" else 0.0  # F/NAV does not carry it
-    sent_s = written["transmitted"]
-    sent_gps_s = nearest(sent_s, record.epoch_s, WEEK_S) if abs(sent_s) <= 2 * WEEK_S else None
-    if sent_gps_s is not None and sent_s == 0 and abs(sent_gps_s - record.epoch_s) > 4 * 3600:
-        sent_gps_s = None  # some writers put zero for "unknown"
+    issue = shared if system == "G" and shared else value["issue"]  # an IODE stands in for a blank IODC
     return Ballot(
         station=file.station,
         file=file.file,
@@ -184,14 +180,12 @@ def _ballot(file: StationFile, record: RawRecord, logs_sisa: bool) -> Ballot:
         message=record.message,
         toc_gps_s=record.epoch_s,
         robust=tuple(round(value[name] / lsb) for name, lsb in LSB[system].items()),
-        issue=round(
-            shared if system == "G" and shared else value["issue"]
-        ),  # an IODE stands in for a blank IODC
+        issue=round(issue),
         accuracy_m=accuracy_m if system == "G" or logs_sisa else None,
         health=round(value["health"]),
         delays=(round(value["tgd"] / DELAY_LSB_S[system]), round(second_delay_s / DELAY_LSB_S[system])),
         source_or_codes=round(value["source_or_codes"]),
         l2p_flag=round(value["l2p_flag"]),
         fit_h=value["fit_or_aodc"] if system == "G" and value["fit_or_aodc"] >= 4 else None,
-        transmitted_gps_s=sent_gps_s,
+        transmitted_gps_s=transmitted_gps_s(written["transmitted"], record.epoch_s, record.epoch_s),
     )

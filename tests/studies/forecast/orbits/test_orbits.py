@@ -12,12 +12,8 @@ from rtaraim.studies.forecast.orbits import dating
 from rtaraim.studies.forecast.orbits.dating import date_orbits, parse_utc
 from rtaraim.studies.forecast.orbits.files import read_orbit_files
 from rtaraim.values.timescales import WEEK_S, utc_text
-from tests.studies.forecast.commands import made_up
+from tests.studies.forecast.commands import almanac, made_up
 from tests.support import shared
-
-
-def almanac(name):
-    return str(shared(f"data/almanacs/{name}"))
 
 
 def dated(*entries, start=None, nav=(), systems="GE", **options):
