@@ -34,13 +34,7 @@ def open_binary(path: Path | str) -> BinaryIO:
 
 
 def sniff(path: Path | str) -> Kind:
-    head = peek(as_eight_bit(read_chunks(path)))[0]
-    if _PASTED_RINEX.search(head):
-        raise InputError(
-            f"{path}: is RINEX with no-break spaces or a terminal's colour codes, which shift its columns; "
-            "download the file rather than paste it"
-        )
-    return _kind(head)
+    return _kind(peek(as_eight_bit(read_chunks(path)))[0], path)
 
 
 def logs_bar(label: str, paths: Iterable[Path]) -> AbstractContextManager[None]:
@@ -48,7 +42,12 @@ def logs_bar(label: str, paths: Iterable[Path]) -> AbstractContextManager[None]:
     return reading_bar(label, (path for path in paths if not path.is_file() or sniff(path) != "rinex_nav"))
 
 
-def _kind(head: bytes) -> Kind:
+def _kind(head: bytes, name: Path | str) -> Kind:
+    if _PASTED_RINEX.search(head):
+        raise InputError(
+            f"{name}: is RINEX with no-break spaces or a terminal's colour codes, which shift its columns; "
+            "download the file rather than paste it"
+        )
     for line in head.splitlines():
         if VERSION_LABEL in line:
             return "rinex_obs" if line[20:21] in (b"O", b"o") else "rinex_nav"
@@ -76,7 +75,7 @@ def decode_chunks(
     head, chunks = peek(as_eight_bit(chunks))
     if not head:
         raise InputError(f"{name}: is empty; name a log or a RINEX file")
-    if _kind(head) == "stream":
+    if _kind(head, name) == "stream":
         items = _stream_items(chunks, reference_gps_s, prefer, systems)
     else:
         lines = Lines(chunks, name)
@@ -116,7 +115,7 @@ def read_navigation(
 ) -> Iterator[NavigationRecord | Notice]:
     """The navigation records of a RINEX navigation file or of any log."""
     head, chunks = peek(as_eight_bit(read_chunks(path)))
-    if _kind(head) == "rinex_obs":
+    if _kind(head, path) == "rinex_obs":
         raise InputError(f"{path}: holds observations; name a navigation file or a log with ephemerides")
     found, reason = False, ""
     for item in decode_chunks(chunks, str(path), reference_gps_s, "raw"):

@@ -8,7 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtaraim.common.errors import InputError
 from rtaraim.protocols.files import decode_chunks, read_navigation
+from rtaraim.simulator.receiver import SimulatedReceiver
 from rtaraim.values.navigation import Ephemeris, GroupDelays, Klobuchar
 from rtaraim.values.timescales import gps_time_from_calendar
 from tests.protocols.rinex.support import content
@@ -154,3 +156,10 @@ def test_a_file_that_is_cut_and_has_lost_a_line_gives_only_true_records(name, cu
         # A record cut between the fields of its last line only lacks the optional ones.
         optional = ("fit_interval_s", "clock_issue", "delta_tau_s", "accuracy_m")
         assert_same_ephemeris(found, whole[found.satellite, found.message, found.toe_gps_s], optional)
+
+
+@pytest.mark.parametrize("change", [(b" ", "\xa0".encode()), (b"     3.05", b"\x1b[32m     3.05")])
+def test_a_pasted_navigation_file_is_refused_for_what_it_is(tmp_path, change):
+    (path := tmp_path / "nav").write_bytes(SimulatedReceiver().log(1, "rinex-nav").replace(*change))
+    with pytest.raises(InputError, match="rather than paste it"):
+        list(read_navigation(path))
