@@ -16,10 +16,9 @@ from rtaraim.common.arrays import Floats, Ints
 from rtaraim.common.errors import InputError
 from rtaraim.gnss.frames import EARTH_ROTATION_RAD_S
 from rtaraim.gnss.navigation.orbits import Orbits
-from rtaraim.gnss.navigation.store import NavigationStore
 from rtaraim.gnss.ranges import broadcast_ura_m
 from rtaraim.protocols.almanacs.elements import Elements
-from rtaraim.values.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
+from rtaraim.values.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris, health_of, withdraws
 from rtaraim.values.timescales import DAY_S, WEEK_S, leap_seconds
 
 _GM_M3_S2 = 3.986004418e14
@@ -126,7 +125,7 @@ def from_ephemerides(ephemerides: Sequence[Ephemeris]) -> KeplerConstellation:
     records = []
     for (name, toe_s), group in alike.items():
         orbit = _orbit(_osculating(group[0])) if isinstance(group[0], GlonassEphemeris) else group[0]
-        healthy = all(map(_is_healthy, group))
+        healthy = not any(withdraws(health_of(ephemeris)) for ephemeris in group)
         ura_m = max(map(broadcast_ura_m, group)) if healthy else 0.0
         stated_s = (e.transmitted_gps_s or math.nan for e in group)
         sent_s = min((s for s in stated_s if abs(s - toe_s) <= _LONGEST_LEAD_S), default=math.nan)
@@ -134,14 +133,6 @@ def from_ephemerides(ephemerides: Sequence[Ephemeris]) -> KeplerConstellation:
     # Not by toe: the first set of a new upload has an earlier one than the set that it replaces.
     records.sort(key=lambda r: (r.satellite, r.orbit.toe_gps_s if math.isnan(r.sent_gps_s) else r.sent_gps_s))
     return KeplerConstellation(tuple(records))
-
-
-def _is_healthy(ephemeris: Ephemeris) -> bool:
-    """By the monitor's own rule."""
-    store = NavigationStore()
-    store.add(ephemeris)
-    store.advance(ephemeris.toe_gps_s)
-    return store.ephemeris(ephemeris.satellite) != "unhealthy"
 
 
 def _orbit(e: Elements) -> KeplerEphemeris:
