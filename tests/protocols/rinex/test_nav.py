@@ -3,27 +3,23 @@
 import math
 import re
 from collections import Counter
-from functools import cache
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtaraim.protocols.files import decode_chunks, open_binary, read_navigation
+from rtaraim.common.errors import InputError
+from rtaraim.protocols.files import decode_chunks, read_navigation
+from rtaraim.simulator.receiver import SimulatedReceiver
 from rtaraim.values.navigation import Ephemeris, GroupDelays, Klobuchar
 from rtaraim.values.timescales import gps_time_from_calendar
+from tests.protocols.rinex.support import content
 from tests.protocols.rtcm.frames import notices
 from tests.protocols.same_values import assert_same_ephemeris
 from tests.support import shared
 
 VERSION_2, GLONASS_2 = "brdc2750.22n", "dlf10010.21g"
 VERSION_3, VERSION_4 = "JDPR00IND_R_20241460600_01H_30S_MN.rnx.gz", "KMS300DNK_R_20221591000_01H_MN.rnx.gz"
-
-
-@cache
-def content(name):
-    with open_binary(shared(f"data/rinex/{name}")) as file:
-        return file.read()
 
 
 def read(data):
@@ -160,3 +156,10 @@ def test_a_file_that_is_cut_and_has_lost_a_line_gives_only_true_records(name, cu
         # A record cut between the fields of its last line only lacks the optional ones.
         optional = ("fit_interval_s", "clock_issue", "delta_tau_s", "accuracy_m")
         assert_same_ephemeris(found, whole[found.satellite, found.message, found.toe_gps_s], optional)
+
+
+@pytest.mark.parametrize("change", [(b" ", "\xa0".encode()), (b"     3.05", b"\x1b[32m     3.05")])
+def test_a_pasted_navigation_file_is_refused_for_what_it_is(tmp_path, change):
+    (path := tmp_path / "nav").write_bytes(SimulatedReceiver().log(1, "rinex-nav").replace(*change))
+    with pytest.raises(InputError, match="rather than paste it"):
+        list(read_navigation(path))
