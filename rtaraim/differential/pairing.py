@@ -13,14 +13,16 @@ import numpy as np
 
 from rtaraim.common.arrays import Bools, Floats, Ints
 from rtaraim.differential.tracking import CARRIER, SIGNALS, Tracked, same_band_rows
-from rtaraim.gnss.navigation.orbits import Orbits, is_beidou_geo
+from rtaraim.gnss.navigation.orbits import Orbits
 from rtaraim.gnss.navigation.store import NavigationStore
+from rtaraim.gnss.signal_choice import SignalRules
 from rtaraim.values.navigation import Ephemeris
 from rtaraim.values.signals import (
     L1_HZ,
     SPEED_OF_LIGHT_M_S,
     SYSTEMS,
     carrier_hz,
+    is_beidou_geo,
     satellite_name,
     signal_name,
 )
@@ -99,11 +101,8 @@ def _label(*signals: int) -> str:
 
 
 class Pairer:
-    def __init__(
-        self, store: NavigationStore, systems: str, use_unhealthy_l5: bool, admit: Callable[[str], bool]
-    ) -> None:
-        self._store, self._systems, self._admit = store, systems, admit
-        self._use_unhealthy_l5 = use_unhealthy_l5
+    def __init__(self, store: NavigationStore, rules: SignalRules, admit: Callable[[str], bool]) -> None:
+        self._store, self._rules, self._admit = store, rules, admit
         self._chosen: list[_Signals] = []
         self._family_of: tuple[int, Callable[[int], int]] | None = None  # at a revision of the store
         self._last: tuple[object, Pairing] | None = None
@@ -168,21 +167,27 @@ class Pairer:
         usable, left_out = {}, {}
         for satellite in set((rover.key // SIGNALS).tolist()):
             name = satellite_name(satellite)
-            if name[0] not in self._systems:
+            if name[0] not in self._rules.systems:
                 left_out[name] = "system_not_selected"
             elif isinstance(found := self._store.ephemeris(name, "INAV"), str):
                 left_out[name] = found
             elif not self._admit(name):
                 left_out[name] = "isd_unusable"
+            elif not self._rules.single_frequency and self._band_count(rover, satellite) < 2:
+                left_out[name] = "no_second_signal"
             else:
                 usable[satellite] = found
         return usable, left_out
+
+    def _band_count(self, signals: Tracked, satellite: int) -> int:
+        keys = signals.key[signals.key // SIGNALS == satellite].tolist()
+        return len({key // 32 for key in keys if self._family_number(key) >= 0})
 
     def _family_number(self, key: int) -> int:
         """Of a satellite's signal, or -1 if that may not be used."""
         satellite, signal = divmod(key, SIGNALS)
         name, family, band = satellite_name(satellite), _family(satellite), signal // 32
-        overruled = self._use_unhealthy_l5 and name[0] == "G" and band == 5
+        overruled = self._rules.use_unhealthy_l5 and name[0] == "G" and band == 5
         healthy = overruled or self._store.signal_is_healthy(name, signal_name(signal))
         return _FAMILIES.index(family) if healthy and band in _BANDS.get(family, ()) else -1
 

@@ -9,14 +9,13 @@ from rtaraim.common.arrays import Bools, Floats, Ints
 from rtaraim.differential.pairing import Pairing
 from rtaraim.differential.tracking import ARC, CARRIER, CN0, CODE, TIME, Tracked, places_in
 from rtaraim.gnss.smoothing import MAX_GAP_S
-from rtaraim.values.signals import SPEED_OF_LIGHT_M_S
+from rtaraim.values.signals import MILLISECOND_M
 
 MAX_SMOOTHING_S = 100.0  # the error model's allowance for the ionosphere's lag holds up to this
 _GATE_M = 10.0
 _COMMON_M, _FEWEST_IN_COMMON = 2.0, 3
 _BETWEEN_BANDS_M = 0.05
 _BETWEEN_BANDS_M_S = 0.002  # of the base data's age, in which the ionosphere moves
-_MILLISECOND_M = SPEED_OF_LIGHT_M_S * 1e-3
 _PER_DB = math.log(10) / 10
 
 _OFFSET, _SMOOTHED, _COUNT, _CARRIER = range(4)
@@ -54,7 +53,7 @@ class Smoother:
 
         innovation_m = code_m - carrier_m - last[_OFFSET]
         # Some receivers step whole milliseconds in the code but not the carrier, or the reverse.
-        innovation_m -= np.rint(innovation_m / _MILLISECOND_M) * _MILLISECOND_M
+        innovation_m -= np.rint(innovation_m / MILLISECOND_M) * MILLISECOND_M
         same_arc = arcs_s == last[_ARCS]
         steady = (np.abs(innovation_m) < _GATE_M) & same_arc[0] & same_arc[1] & (0 < interval_s <= MAX_GAP_S)
         moved_m = np.where(steady, carrier_m - last[_CARRIER], np.nan)

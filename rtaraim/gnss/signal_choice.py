@@ -54,10 +54,6 @@ class Choice(NamedTuple):
     ionosphere_scale: float  # delay on the first signal over that on L1
     label: str
 
-    @property
-    def dual(self) -> bool:
-        return self.weights[1] != 0
-
 
 @lru_cache(maxsize=2048)
 def _choice(satellite: int, first: int, second: int, channel: int) -> Choice:

@@ -15,7 +15,7 @@ from rtaraim.common.arrays import Bools, Floats
 from rtaraim.common.compiled import compiled
 from rtaraim.gnss.signal_choice import Combination, Selection
 from rtaraim.values.observations import HALF_CYCLE_UNRESOLVED, Observations
-from rtaraim.values.signals import SPEED_OF_LIGHT_M_S
+from rtaraim.values.signals import MILLISECOND_M
 
 MAX_GAP_S = 65.0
 _GAP_INTERVALS = 3.5
@@ -26,7 +26,6 @@ _GATE_AT_40_DBHZ_M = 6.0  # added in quadrature, and ten times that at 20 dB-Hz
 _COMMON_M, _COMMON_GATES = 4.0, 0.2
 _FEWEST_IN_COMMON = 3
 _PER_DB = math.log(10) / 10
-_MILLISECOND_M = SPEED_OF_LIGHT_M_S * 1e-3
 # Bounds on the change of the carriers' difference, which only the ionosphere should move.
 _SLIP_M = 0.08
 _SLIP_M_S = 0.012
@@ -153,4 +152,4 @@ def _stepped_together(combination: Combination, strays: Floats) -> Bools:
 def _clock_step_m(innovation_m: Floats) -> float:
     """Some receivers step whole milliseconds in the code but not the carrier, or the reverse."""
     known_m = np.sort(innovation_m[np.isfinite(innovation_m)])
-    return round(float(known_m[len(known_m) // 2]) / _MILLISECOND_M) * _MILLISECOND_M if len(known_m) else 0.0
+    return round(float(known_m[len(known_m) // 2]) / MILLISECOND_M) * MILLISECOND_M if len(known_m) else 0.0

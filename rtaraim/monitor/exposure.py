@@ -15,6 +15,7 @@ from rtaraim.values.messages import Exposure
 from rtaraim.values.timescales import utc_text
 
 _SAMPLE_S = 2.0  # whatever the receiver's rate, so that the figure does not depend on it
+_TAU_S = 100.0  # the errors' time of correlation
 _BLOCK_SAMPLES = 15  # the figure is renewed after each block
 _LONGEST_GAP_S = 60.0  # an epoch's geometry stands for this long at most
 
@@ -29,12 +30,10 @@ class _Block(NamedTuple):
 class ExposureTracker:
     """Feed it every epoch. Between renewals an epoch costs no more than keeping a reference."""
 
-    def __init__(
-        self, limits: Limits, time_to_alert_s: float, exposure_s: float, tau_s: float = 100.0
-    ) -> None:
+    def __init__(self, limits: Limits, time_to_alert_s: float, exposure_s: float) -> None:
         self._limits = limits
         limited = limits.hal_m is not None or limits.val_m is not None
-        self._persistence = Persistence(_SAMPLE_S, tau_s, time_to_alert_s) if limited else None
+        self._persistence = Persistence(_SAMPLE_S, _TAU_S, time_to_alert_s) if limited else None
         self._blocks: deque[_Block] = deque(
             maxlen=max(1, math.ceil(exposure_s / (_SAMPLE_S * _BLOCK_SAMPLES)))
         )

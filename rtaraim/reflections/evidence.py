@@ -6,7 +6,7 @@ import numpy as np
 
 from rtaraim.common.arrays import Floats, Ints
 from rtaraim.common.compiled import compiled
-from rtaraim.values.signals import SPEED_OF_LIGHT_M_S, SYSTEMS
+from rtaraim.values.signals import MILLISECOND_M, SYSTEMS
 
 TERMS = ("constant", "shortfall", "scene", "lowness", "wander", "unwatched", "excess")
 SHORTFALL, SCENE, EXCESS = map(TERMS.index, ("shortfall", "scene", "excess"))  # `memory` fills in the last
@@ -25,7 +25,6 @@ _LIMITS = (_HORIZON_LOSS_DB, _SCENE_SIN_ELEVATION, _MOST_IN_SCENE_DB, _MOST_SHOR
 _WANDER_S = 10
 _MOST_WANDER_M = 200.0
 _CLOCK_WITNESSES = 5
-_MILLISECOND_M = SPEED_OF_LIGHT_M_S * 1e-3
 _loops = compiled("rtaraim.reflections._evidence")
 
 
@@ -96,7 +95,7 @@ class Wander:
         if np.isnan(cn0_dbhz).all():
             witnesses_m = stray_m[followed]
         common_m = sorted(witnesses_m.tolist())[len(witnesses_m) // 2] if len(witnesses_m) else 0.0
-        self.clock_slip_m = math.remainder(common_m, _MILLISECOND_M)
+        self.clock_slip_m = math.remainder(common_m, MILLISECOND_M)
         self.clock_step_m = common_m - self.clock_slip_m
         followed &= len(witnesses_m) >= 3
 

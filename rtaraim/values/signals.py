@@ -7,6 +7,7 @@ In arrays a satellite is `100 * index in SYSTEMS + its RINEX number`, and a sign
 from functools import lru_cache
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000  # of range
 SYSTEMS = "GERCJSI"  # also the order in which ARAIM numbers its events
 USABLE_SYSTEMS = "GERCJ"
 SYSTEM_NAMES = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtaraim.values.observations import Observations
-from rtaraim.values.signals import signal_number
+from rtaraim.values.signals import satellite_number, signal_number
 from tests.differential.pairs import (
     ROVER,
     at,
@@ -187,3 +187,17 @@ def test_aviation_keeps_araim_alone(caplog):
         [item for item in simulated(3) if "Base" not in type(item).__name__], operation="apv1"
     )
     assert caplog.text.count("the base is not used") == 1
+
+
+@pytest.mark.parametrize("surroundings", ["open", "obstructed"])
+def test_a_satellite_on_one_band_is_left_out_if_the_user_says_so(surroundings):
+    name = next(one["id"] for one in epochs(simulated(3))[-1]["satellites"] if one["used"])
+
+    def first_band_alone(_, epoch):
+        return rows(epoch, (epoch.satellite != satellite_number(name)) | (epoch.signal // 32 == 1))
+
+    for allowed, reason in ((True, None), (False, "no_second_signal")):
+        items = changed(simulated(3), first_band_alone)
+        last = epochs(items, surroundings=surroundings, single_frequency=allowed)[-1]
+        assert last["basis"] == "differential_code"
+        assert next(one["reason"] for one in last["satellites"] if one["id"] == name) == reason

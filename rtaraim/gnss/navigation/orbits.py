@@ -12,7 +12,7 @@ from rtaraim.common.compiled import compiled
 from rtaraim.gnss.frames import EARTH_ROTATION_RAD_S
 from rtaraim.gnss.navigation import glonass_orbit
 from rtaraim.values.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
-from rtaraim.values.signals import SPEED_OF_LIGHT_M_S
+from rtaraim.values.signals import SPEED_OF_LIGHT_M_S, is_beidou_geo
 from rtaraim.values.timescales import GPS_MINUS_BEIDOU_S, WEEK_S
 
 # Each system's interface document fixes its own gravitational parameter and rotation rate.
@@ -31,10 +31,6 @@ class States(NamedTuple):
     velocity_ecef_m_s: Floats
     clock_s: Floats  # the broadcast polynomial
     relativity_s: Floats  # the periodic term, to be added to it
-
-
-def is_beidou_geo(satellite: str) -> bool:
-    return satellite[0] == "C" and not 5 < int(satellite[1:]) < 59
 
 
 def _kepler_terms(e: KeplerEphemeris) -> list[float]:

@@ -84,7 +84,7 @@ class DifferentialAssessor:
             settings.base.position_ecef_m, settings.base.max_age_s, settings.min_cn0_dbhz
         )
         self._tracker = Tracker(settings.min_cn0_dbhz)
-        self._pairer = Pairer(store, settings.systems, settings.use_unhealthy_l5, isd.admits)
+        self._pairer = Pairer(store, settings.signal_rules(), isd.admits)
         self._caveats = RangeCaveats(store)
         self._named = self.expected = False
         self._first_s: float | None = None

@@ -145,7 +145,7 @@ class NmeaAssessor:
             return "no_residual"
         if s.elevation_deg < self._settings.mask_deg:
             return "below_mask"
-        return "no_fix" if self._isd.satellite(s.id).p_sat < 1 else "isd_unusable"
+        return "no_fix" if self._isd.admits(s.id) else "isd_unusable"
 
     def _sky(self, satellites: list[NmeaSatellite], lat_rad: float, lon_rad: float) -> tuple[Sky, Floats]:
         """Nothing says what the receiver does, so assume the least: one frequency and no smoothing."""

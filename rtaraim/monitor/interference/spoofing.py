@@ -8,14 +8,13 @@ from rtaraim.monitor.alerts import Cause
 from rtaraim.monitor.assessment import Assessment
 from rtaraim.values.navigation import Ephemeris
 from rtaraim.values.plausible import is_plausible
-from rtaraim.values.signals import SPEED_OF_LIGHT_M_S
+from rtaraim.values.signals import MILLISECOND_M, SPEED_OF_LIGHT_M_S
 
 CONFLICT_M = 10.0
 _FEWEST_DISPUTED = 2  # one may be a correction by the operator
 _REFERENCE_TIMES_KEPT = 4
 CLOCK_JUMP_M = 300.0
 _CLOCK_ACCELERATION_M_S2 = 10.0  # a crystal that is shaken or suddenly cooled
-_MILLISECOND_M = SPEED_OF_LIGHT_M_S * 1e-3
 _MAX_INTERVAL_S = 35.0
 
 
@@ -99,7 +98,7 @@ class JumpWatch:
             return None
         drift_m_s = last[2] or 0.0
         # Receivers step their clocks by whole milliseconds as a matter of course.
-        surprise_m = math.remainder(clock_m - last[1] - drift_m_s * interval_s, _MILLISECOND_M)
+        surprise_m = math.remainder(clock_m - last[1] - drift_m_s * interval_s, MILLISECOND_M)
         allowed_m = (
             CLOCK_JUMP_M + assessment.hpl_m + assessment.vpl_m + _CLOCK_ACCELERATION_M_S2 * interval_s**2
         )

@@ -15,7 +15,14 @@ from rtaraim.common.arrays import Floats, Ints
 from rtaraim.protocols.rtcm.bits import Bits, ShortMessageError
 from rtaraim.protocols.rtcm.message import Message, Signals, epoch_time_ms
 from rtaraim.values.observations import HALF_CYCLE_UNRESOLVED
-from rtaraim.values.signals import SPEED_OF_LIGHT_M_S, SYSTEMS, UNKNOWN_CHANNEL, carrier_hz, signal_number
+from rtaraim.values.signals import (
+    MILLISECOND_M,
+    SPEED_OF_LIGHT_M_S,
+    SYSTEMS,
+    UNKNOWN_CHANNEL,
+    carrier_hz,
+    signal_number,
+)
 
 SYSTEMS_BY_TENS = {107: "G", 108: "R", 109: "E", 110: "S", 111: "J", 112: "C", 113: "I"}
 NUMBERS = frozenset(10 * tens + level for tens in SYSTEMS_BY_TENS for level in range(1, 8))
@@ -38,7 +45,6 @@ SIGNALS = {
 }
 _HEADER_BITS = 169  # up to the cell mask
 CELL_LIMIT = 64
-MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
 _NEVER = 1 << 40  # no field can hold it
 
 

@@ -21,6 +21,7 @@ from rtaraim.values.items import Item
 from rtaraim.values.navigation import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from rtaraim.values.observations import HALF_CYCLE_UNRESOLVED, Observations
 from rtaraim.values.signals import (
+    MILLISECOND_M,
     SPEED_OF_LIGHT_M_S,
     SYSTEMS,
     UNKNOWN_CHANNEL,
@@ -160,7 +161,7 @@ def _msm_values(epoch: Observations, rows: list[int], level: int) -> tuple[list[
         [carrier_hz(system, signal // 32, channel) for signal in epoch.signal[rows].tolist()], float
     )
     code_m, wavelength_m = epoch.pseudorange_m[rows], SPEED_OF_LIGHT_M_S / hz
-    rate_m_s, step_m = -epoch.doppler_hz[rows] * wavelength_m, msm.MILLISECOND_M / 1024
+    rate_m_s, step_m = -epoch.doppler_hz[rows] * wavelength_m, MILLISECOND_M / 1024
     steps, rough_m_s = np.rint(np.fmin.reduce(code_m) / step_m), np.rint(np.fmin.reduce(rate_m_s))
     locks_s = msm.LOCK_TIMES_S[:705] if level >= 6 else msm.LOCK_TIMES_S[msm.COARSE_LOCK :]
     lock_s = np.where(epoch.slip[rows], 0, np.fmin(epoch.lock_time_s[rows], DAY_S))
@@ -170,4 +171,4 @@ def _msm_values(epoch: Observations, rows: list[int], level: int) -> tuple[list[
         epoch.cn0_dbhz[rows], rate_m_s - rough_m_s,
     ])  # fmt: skip
     extra = 0 if system != "R" else 15 if channel == UNKNOWN_CHANNEL else channel + 7
-    return [steps // 1024 * msm.MILLISECOND_M, extra, steps % 1024 * step_m, rough_m_s], fine.tolist()
+    return [steps // 1024 * MILLISECOND_M, extra, steps % 1024 * step_m, rough_m_s], fine.tolist()

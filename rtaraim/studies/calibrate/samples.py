@@ -15,13 +15,12 @@ from rtaraim.common.arrays import Bools, Floats, Ints
 from rtaraim.gnss.error_models import GroundNoise
 from rtaraim.gnss.linearise import Linearised
 from rtaraim.studies.calibrate.recording import Epoch
-from rtaraim.values.signals import SPEED_OF_LIGHT_M_S, satellite_number
+from rtaraim.values.signals import MILLISECOND_M, satellite_number
 
 LONG_ARC_S = 1800.0
 _LONG_ARC_CORRELATION_TIMES = 6
 _SATELLITE_BIAS_M = 2.5  # as much of a long arc's mean residual as orbits, clocks and code biases explain
 _FEWEST_IN_A_SYSTEM = 3
-_MILLISECOND_M = SPEED_OF_LIGHT_M_S * 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,7 +142,7 @@ def _less_the_others_median(values: Floats) -> Floats:
 def _about_its_mean_m(code_minus_carrier_m: Floats) -> Floats:
     """Without the receiver's millisecond steps. A range with no carrier is an arc of one."""
     wave_m = np.nan_to_num(code_minus_carrier_m - code_minus_carrier_m[0])
-    wave_m -= np.round(wave_m / _MILLISECOND_M) * _MILLISECOND_M
+    wave_m -= np.round(wave_m / MILLISECOND_M) * MILLISECOND_M
     return wave_m - wave_m.mean()
 
 
