@@ -105,8 +105,10 @@ def _validate(adapter: TypeAdapter[Any], fields: dict[str, Any], stand_ins: dict
     if fields.get("schema") != SCHEMA:
         raise MalformedMessage(f"schema is not {SCHEMA}")
     kinds = {key: fields.get(key, []) for key in stand_ins}
+    # JSON has one type of number, and tools that rewrite it may give 1 as 1.0.
+    whole = {key: int(n) for key in ("schema", "seq") if type(n := fields.get(key)) is float and n % 1 == 0}
     try:
-        message, kinds = adapter.validate_python((fields | stand_ins, kinds))
+        message, kinds = adapter.validate_python((fields | whole | stand_ins, kinds))
     except ValidationError as error:
         first = error.errors(include_input=False)[0]
         field = ".".join(str(part)[:40] for part in first["loc"][1:])

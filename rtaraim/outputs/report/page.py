@@ -130,7 +130,7 @@ def _notes(figures: Figures) -> Iterator[tuple[str, str, str]]:
             f"The receiver's own position is beyond its level in {count(misleading, 'epoch')}.",
         )
     if figures["truth"] and (left := figures["statuses"]["protected"] - figures["compared_epochs"]):
-        yield "warn", "No truth", f"The truth does not cover {count(left, 'protected epoch')}."
+        yield "warn", "Not compared", f"The truth does not cover {count(left, 'protected epoch')}."
     texts: dict[str, str] = {code: text for code, text in CAVEATS.items()}  # noqa: C416 - widens the keys
     for code, number in figures["caveats"].items():
         yield "warn", "Caveat", f"{texts.get(code, plain(code))} ({count(number, 'epoch')})"

@@ -71,6 +71,11 @@ class SavedLines:
                 f"{self._pretty_printed}: the JSON is pretty-printed or in a list; put the messages one to a "
                 "line, as `jq -c .` does (for a list, `jq -c '.[]'`)"
             )
+        if not self._summary.epochs and not self._ids and not paths[0].is_file():
+            raise InputError(
+                f"{self._first_skipped or paths[0]}: a pipe must hold epoch messages, one to a line; "
+                "name a log as a file, or pipe it through `rtaraim replay - --speed max --json`"
+            )
         if not self._summary.epochs:
             raise InputError(
                 f"{self._first_skipped or paths[0]}: no epoch message was found; "

@@ -4,6 +4,7 @@
 import gc
 import gzip
 import json
+import os
 import subprocess
 import sys
 
@@ -72,6 +73,23 @@ def test_a_capture_of_every_topic_gives_each_event_once(report):
 def test_files_as_people_save_them(report, saved):
     text = lines(at(seconds, id="Tromsø") for seconds in range(5))
     assert report(report.save(saved(text))) == report(report.save(text))
+
+
+def test_whole_numbers_may_be_written_with_a_point(report):
+    text = lines([at(0), alert(1), at(1)])
+    rewritten = lines(json.loads(line, parse_int=float) for line in text.splitlines())
+    assert '"schema": 1.0' in rewritten
+    assert report(report.save(rewritten)) == report(report.save(text))
+    with pytest.raises(incoming.MalformedMessage, match="seq"):
+        incoming.read_alert(alert(1.5))
+
+
+def test_a_log_in_a_pipe_is_told_the_way(report):
+    reading, writing = os.pipe()
+    os.write(writing, b"\xb5\x62\x02\x15\n")
+    os.close(writing)
+    assert "name a log as a file" in report.refusal(f"/dev/fd/{reading}")
+    os.close(reading)
 
 
 def test_bad_lines_are_counted_and_the_rest_is_used(report):
