@@ -1,13 +1,11 @@
 """`rtaraim demo`, `run` and `replay`."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from rtaraim.cli import options
-from rtaraim.common.errors import InputError
 
 Dashboard = Annotated[
     bool | None,
@@ -137,16 +135,14 @@ def replay(
     from rtaraim.common.counters import Counters
     from rtaraim.config.load import load_config
     from rtaraim.gnss.fault_injection import Fault
-    from rtaraim.processing.logs import read_rover_and_base
+    from rtaraim.processing.logs import log_paths, read_rover_and_base
     from rtaraim.service.lifecycle import Service
     from rtaraim.service.replay import Replay, parse_speed
 
-    if any(re.match(r"(tcp|ntrips?|gpsd):/", path.as_posix()) for path in files):
-        raise InputError("`replay` reads files; for a network source use `rtaraim run`")
     given = _common(nav, date, systems, operation, method, hpl, receiver_id, mqtt, dashboard)
     settings = load_config(config, overrides, **given)
     pace, faults = parse_speed(speed), [Fault.parse(text) for text in inject or ()]
-    paths, counters = [Path("/dev/stdin") if str(path) == "-" else path for path in files], Counters()
+    paths, counters = log_paths(files), Counters()
     items = read_rover_and_base(paths, base or (), settings, counters)
     Service(settings, counters, as_json).serve(Replay(items, pace, faults, paths))
 

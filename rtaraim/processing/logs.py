@@ -13,6 +13,7 @@ from rtaraim.common.counters import Counters
 from rtaraim.common.errors import InputError
 from rtaraim.config.model import Config
 from rtaraim.processing.base import BaseLog, BaseStream
+from rtaraim.processing.mismatches import with_ephemerides_checked, with_order_checked
 from rtaraim.protocols.advice import ALTERED, FOREIGN
 from rtaraim.protocols.files import Preference, read_items, read_navigation, sniff
 from rtaraim.protocols.unpack import as_eight_bit, read_chunks
@@ -78,6 +79,10 @@ def read_logs(
         raise InputError(f"{paths[0]}: holds no observations; name a log or a RINEX observation file too")
     navigation = read_navigation_files([*nav, *(path for path, kind in kinds if kind == "rinex_nav")], date)
     items = _items(logs, navigation, prefer, systems, counters or Counters())
+    if all(kind == "rinex_obs" for _, kind in logs):
+        items = with_ephemerides_checked(items, navigation.items)
+    if len(logs) > 1:
+        items = with_order_checked(items)
     return _with_an_epoch(items, _names(logs), "UBX-RXM-RAWX, SBF MeasEpoch, RTCM MSM or NMEA GGA")
 
 
@@ -94,11 +99,9 @@ def open_base_log(
     base_paths: Sequence[Path], paths: Sequence[Path], config: Config
 ) -> tuple[BaseLog | None, list[Path]]:
     """The base for the rover of `paths`, if any, and the navigation files that were named with it."""
-    if not base_paths and config.base.source and os.path.isfile(config.base.source):
-        base_paths = [Path(config.base.source)]
-    if not base_paths:
+    if not (base_paths := base_paths or configured_base_log(config)):
         return None, []
-    if any(re.match(r"(tcp|ntrips?|gpsd):/", path.as_posix()) for path in base_paths):
+    if any(map(_is_url, base_paths)):
         raise InputError("here --base takes a log; for a live base use `rtaraim run`, or probe it by itself")
     kinds = [(path, _kind(path)) for path in base_paths if not is_recorded_navigation(path)]
     if not (logs := [(path, kind) for path, kind in kinds if kind != "rinex_nav"]):
@@ -114,6 +117,22 @@ def open_base_log(
         return _with_an_epoch(items, _names(logs), "UBX-RXM-RAWX, SBF MeasEpoch or RTCM MSM")
 
     return BaseLog(open_base), [path for path, kind in kinds if kind == "rinex_nav"]
+
+
+def configured_base_log(config: Config) -> list[Path]:
+    """`base.source`, if it is a file. A live one is ignored, so that a service's settings serve a replay."""
+    return [Path(config.base.source)] if config.base.source and os.path.isfile(config.base.source) else []
+
+
+def log_paths(given: Sequence[Path]) -> list[Path]:
+    """The files of a command line, where '-' is standard input."""
+    if any(map(_is_url, given)):
+        raise InputError("this command reads files; for a network source use `rtaraim run`")
+    return [Path("/dev/stdin") if str(path) == "-" else path for path in given]
+
+
+def _is_url(path: Path) -> bool:
+    return re.match(r"(tcp|ntrips?|gpsd):/", path.as_posix()) is not None
 
 
 def _is_same_file(path: Path, other: Path) -> bool:

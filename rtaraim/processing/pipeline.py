@@ -41,8 +41,7 @@ class Pipeline:
 
     def process(self, item: Item) -> Result | None:
         if isinstance(item, Notice):
-            # A decoder knows only its own stream, and the ephemerides may have come from elsewhere.
-            if item.key != NO_EPHEMERIDES or not self._has_ephemerides():
+            if self.applies(item):
                 self._notices.warn(item.text, item.key)
             return None
         try:
@@ -74,8 +73,11 @@ class Pipeline:
         """Never call it while another thread is in `process`."""
         return self._monitor.navigation_records()
 
-    def _has_ephemerides(self) -> bool:
-        return any(isinstance(record, Ephemeris) for record in self.navigation_records())
+    def applies(self, notice: Notice) -> bool:
+        """A reader knows only its own input, and the ephemerides may have come from elsewhere."""
+        if notice.key != NO_EPHEMERIDES:
+            return True
+        return not any(isinstance(record, Ephemeris) for record in self.navigation_records())
 
     def _failed(self, item: Item, error: Exception) -> Result | None:
         if self._has_failed:

@@ -63,6 +63,7 @@ def calibrate(
     from rtaraim.config.load import load_config
     from rtaraim.processing.logs import read_rover_and_base
     from rtaraim.processing.throttled_log import ThrottledLog
+    from rtaraim.protocols.advice import NO_EPHEMERIDES
     from rtaraim.protocols.files import logs_bar
     from rtaraim.studies.calibrate import carrier, reflections
     from rtaraim.studies.calibrate.calibration import calibrate as fit
@@ -71,6 +72,7 @@ def calibrate(
     from rtaraim.studies.figures import NO_MATPLOTLIB, can_plot, check_plot_path
     from rtaraim.studies.saving import check_outputs, save
     from rtaraim.values.items import Item
+    from rtaraim.values.navigation import Ephemeris
     from rtaraim.values.observations import Notice
 
     if hours is not None and not hours > 0:
@@ -80,9 +82,10 @@ def calibrate(
     limit_s = 3600 * hours if hours else math.inf
 
     def items() -> Iterator[Item]:
-        notices = ThrottledLog()
+        notices, has_ephemerides = ThrottledLog(), False
         for item in read_rover_and_base(logs, base or (), raw):
-            if isinstance(item, Notice):
+            has_ephemerides |= isinstance(item, Ephemeris)
+            if isinstance(item, Notice) and not (has_ephemerides and item.key == NO_EPHEMERIDES):
                 notices.warn(item.text, item.key)
             yield item
 

@@ -18,13 +18,12 @@ from rtaraim.outputs.report.page import Settings, render_page
 from rtaraim.outputs.report.summary import Summary
 from rtaraim.outputs.report.trajectory import read_trajectory
 from rtaraim.outputs.report.truth import Truth, fixed_truth
+from rtaraim.processing.logs import log_paths, read_rover_and_base
 from rtaraim.processing.throttled_log import ThrottledLog
 from rtaraim.protocols.files import logs_bar
 from rtaraim.service.report.saved_lines import SavedLines, holds_messages, text_lines
 from rtaraim.values.messages import SCHEMA, AlertMessage, EpochMessage
 from rtaraim.values.observations import Notice, Observations
-
-_STANDARD_INPUT = Path("/dev/stdin")
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Request:
 
 def make_report(request: Request, config: Config) -> dict[str, Any]:
     """Writes the files, and gives the summary."""
-    paths = [_STANDARD_INPUT if str(path) == "-" else path for path in request.files]
+    paths = log_paths(request.files)
     html = request.html or Path(f"{paths[0].name.partition('.')[0] or 'rtaraim'}-report.html")
     summary, notices = Summary(_truth(request.truth, config)), ThrottledLog()
     track_type = request.track and track_format(request.track)
@@ -129,7 +128,6 @@ def _monitored(
     paths: list[Path], request: Request, config: Config, summary: Summary, notices: ThrottledLog
 ) -> Iterator[EpochMessage | Notice]:
     from rtaraim.gnss.fault_injection import Fault, Injector
-    from rtaraim.processing.logs import read_rover_and_base
     from rtaraim.processing.pipeline import Pipeline
 
     injector, counters = Injector([Fault.parse(text) for text in request.faults]), Counters()
@@ -138,7 +136,8 @@ def _monitored(
         summary.notices.note(f"A fault was added to the log: {text}")
     for item in read_rover_and_base(paths, request.base, config, counters):
         if isinstance(item, Notice):
-            yield item
+            if pipeline.applies(item):
+                yield item
         elif result := pipeline.process(injector.apply(item) if isinstance(item, Observations) else item):
             for change in result.alerts:
                 seq += 1
