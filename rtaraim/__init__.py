@@ -45,3 +45,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'rtaraim' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(_HOMES[name]), name)
     return value
+
+
+def __dir__() -> list[str]:
+    """So that a notebook completes the names that are not imported yet."""
+    return sorted({*globals(), *__all__})

@@ -1,20 +1,21 @@
 """Monitoring from Python: the commands' own path, with no event loop, broker or state folder."""
 
+import io
 import logging
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from rtaraim.common.counters import Counters
 from rtaraim.common.errors import InputError
+from rtaraim.config.keys import all_keys
 from rtaraim.config.load import config_from_keywords
 from rtaraim.config.model import Config
 from rtaraim.monitor.settings import MonitorSettings
 from rtaraim.processing.base import BaseStream
 from rtaraim.processing.decoding import Decoder
-from rtaraim.processing.logs import read_navigation_files, read_rover_and_base
+from rtaraim.processing.logs import configured_base_log, read_navigation_files, read_rover_and_base
 from rtaraim.processing.pipeline import Pipeline
 from rtaraim.processing.throttled_log import ThrottledLog
 from rtaraim.processing.timeliness import behind_clock_s, behind_clock_text, judge_age
@@ -25,7 +26,9 @@ from rtaraim.values.observations import BaseExpected
 
 File = str | os.PathLike[str]
 
-_KEYS_WITH_EFFECT = {*MonitorSettings.model_fields, "nav", "date", "input"}
+# The keys that have an effect, beside the monitor's own.
+_REPLAY_KEYS = ("nav", "date", "input.prefer")
+_MONITOR_KEYS = (*_REPLAY_KEYS, "input.max_age_s", "input.trust_clock")
 
 log = logging.getLogger(__name__)
 
@@ -49,11 +52,16 @@ def replay(
     """
     if isinstance(base, Mapping):
         settings, base = settings | {"base": base}, None
-    checked, counters, warnings = _config(config, settings), Counters(), ThrottledLog()
+    checked, keys = _config(config, settings)
     paths = [path for given in files for path in _paths(given)]
     if not paths:
         raise InputError("replay needs a file: name a log, or RINEX observation and navigation files")
-    items = read_rover_and_base(paths, [] if base is None else _paths(base), checked, counters)
+    base_paths, counters, warnings = [] if base is None else _paths(base), Counters(), ThrottledLog()
+    reads_source = not base_paths and configured_base_log(checked)
+    _warn_of_unused(
+        keys, (*_REPLAY_KEYS, "base.source") if reads_source else _REPLAY_KEYS, "log as base=FILE"
+    )
+    items = read_rover_and_base(paths, base_paths, checked, counters)
     return _replayed(Pipeline(checked, counters, warnings), items, warnings)
 
 
@@ -68,7 +76,10 @@ class Monitor:
     """
 
     def __init__(self, *, config: File | None = None, **settings: Any) -> None:
-        checked, counters = _config(config, settings), Counters()
+        if isinstance(settings.get("base"), str | os.PathLike):
+            raise InputError("Monitor opens no base; give the base's bytes to its feed_base")
+        (checked, keys), counters = _config(config, settings), Counters()
+        _warn_of_unused(keys, _MONITOR_KEYS, "bytes to feed_base")
         navigation = read_navigation_files(checked.nav, checked.date)
         self._input, self._warnings = checked.input, ThrottledLog()
         self._decoder = Decoder(navigation.reference_gps_s, checked.input.prefer, counters, checked.systems)
@@ -118,23 +129,28 @@ def _replayed(pipeline: Pipeline, items: Iterable[Item], warnings: ThrottledLog)
     warnings.flush()
 
 
-def _config(file: File | None, settings: Mapping[str, Any]) -> Config:
-    checked = config_from_keywords(None if file is None else _path(file), settings)
-    # A service's file may well hold such keys, but a keyword is meant to do something.
-    sections = {re.split(r"__|\.", name)[0].lower() for name, value in settings.items() if value is not None}
-    if unused := sorted(sections - _KEYS_WITH_EFFECT):
-        log.warning("only the commands use %s; it has no effect from Python", ", ".join(unused))
-    return checked
+def _config(file: File | None, settings: Mapping[str, Any]) -> tuple[Config, list[str]]:
+    if isinstance(file, Mapping):
+        raise InputError("config names a TOML file; give a dictionary of settings as keywords, with **")
+    return config_from_keywords(None if file is None else _path(file), settings)
+
+
+def _warn_of_unused(keys: list[str], also_used: tuple[str, ...], way_for_a_base: str) -> None:
+    """A service's file may well hold such keys, but a keyword is meant to do something."""
+    used = {*all_keys(MonitorSettings), *also_used}
+    if unused := [key for key in keys if key not in used and not key.startswith("isd.")]:
+        advice = f"; give the base's {way_for_a_base}" if "base.source" in unused else ""
+        log.warning("%s: no effect here, as only the commands use it%s", ", ".join(sorted(unused)), advice)
 
 
 def _path(file: object) -> Path:
     if not isinstance(file, str | os.PathLike):
         raise InputError(f"a file's name was expected, not {type(file).__name__}; Monitor.feed takes bytes")
-    return Path(file)
+    return Path(os.path.expanduser(file))
 
 
 def _paths(given: object) -> list[Path]:
-    if isinstance(given, Iterable) and not isinstance(given, str | bytes):
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes | bytearray | io.IOBase):
         return [_path(file) for file in given]
     return [_path(given)]
 

@@ -1,4 +1,5 @@
 import functools
+import io
 import json
 import logging
 import random
@@ -91,6 +92,9 @@ def test_keywords_override_the_file_and_the_environment_is_not_read(settings, lo
         (lambda log: rtaraim.Monitor(isd={"G": {1: 2}}), "isd"),
         (lambda log: rtaraim.Monitor(nav="absent.rnx"), "no such file"),
         (lambda log: rtaraim.Monitor(config="absent.toml"), "no such file"),
+        (lambda log: rtaraim.Monitor(config={"systems": "G"}), "as keywords"),
+        (lambda log: rtaraim.Monitor(base=log), "feed_base"),
+        (lambda log: rtaraim.replay(io.BytesIO(b"x")), "not BytesIO"),
         (lambda log: rtaraim.Monitor().feed("$GPGGA"), "binary mode"),
     ],
 )
@@ -117,10 +121,35 @@ def test_trouble_is_logged(caplog):
     assert len(caplog.records) > 1
 
 
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda log: rtaraim.replay(log, base__source="tcp://127.0.0.1:1"), "base=FILE"),
+        (lambda log: rtaraim.replay(log, base={"source": "mistyped.rtcm3"}), "base=FILE"),
+        (lambda log: rtaraim.replay(log, base=__file__, base__source=__file__), "base.source"),
+        (lambda log: rtaraim.replay(log, input={"max_age_s": 5, "prefer": "raw"}), "input.max_age_s: no"),
+        (lambda log: rtaraim.Monitor(base__source=log), "feed_base"),
+        (lambda log: rtaraim.Monitor(base__forward=True, input__baud=9600), "base.forward, input.baud: no"),
+        (lambda log: rtaraim.replay(log, base__source=__file__, isd={"E05": {"p_sat": 1}}), None),
+        (lambda log: rtaraim.Monitor(base={"carrier": True}, input__max_age_s=5, date="2026-01-15"), None),
+    ],
+)
+def test_a_keyword_has_an_effect_or_a_warning(call, words, log, caplog):
+    with caplog.at_level(logging.WARNING, "rtaraim"):
+        call(log)
+    assert words in caplog.text if words else not caplog.text
+
+
+def test_a_path_may_start_from_the_home_folder(log, monkeypatch):
+    monkeypatch.setenv("HOME", str(log.parent))
+    assert next(rtaraim.replay(f"~/{log.name}")) == next(rtaraim.replay(log))
+
+
 def test_a_program_that_sets_no_logging_up_sees_and_stores_nothing(log, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     program = (
-        "import rtaraim, sys; assert list(rtaraim.replay(sys.argv[1]));"
+        "import rtaraim, sys; assert {*rtaraim.__all__} <= {*dir(rtaraim)};"
+        "assert list(rtaraim.replay(sys.argv[1]));"
         "monitor = rtaraim.Monitor(); monitor.feed(b'noise' * 9999); monitor.flush();"
         "assert not {'aiomqtt', 'pandas', 'aiohttp'} & set(sys.modules)"
     )

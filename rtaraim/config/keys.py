@@ -96,7 +96,7 @@ def _unknown(
     if guesses:
         advice = f"did you mean {guesses[0]}?"
     elif siblings:
-        advice = f"choose from {', '.join(siblings)}"
+        advice = f"choose from {', '.join(sorted(siblings))}"
     else:
         advice = f"{'.'.join(known)} takes a value, and has no keys"
     looks_mistyped = len(typed) > 1 or bool(get_close_matches(wrong, list(all_keys(root)), 1, 0.75))

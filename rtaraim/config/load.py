@@ -15,12 +15,19 @@ from rtaraim.common.compiled import SWITCH
 from rtaraim.common.documents import parse_toml
 from rtaraim.common.errors import InputError
 from rtaraim.common.text import read_text
-from rtaraim.config.keys import UnknownKey, adapt, resolve
+from rtaraim.config.keys import UnknownKey, adapt, all_keys, resolve
 from rtaraim.config.model import Config
 
 FILE_LIMIT_BYTES = 1_000_000
 DEPTH_LIMIT = 8
 _PREFIX = "RTARAIM_"
+_OPTION, _KEYWORD = "option", "keyword"
+_PLAINER = {
+    "bool_parsing": "should be true or false",
+    "bool_type": "should be true or false",
+    "float_parsing": "should be a number with no unit, such as 30 or 0.01",
+    "int_parsing": "should be a whole number",
+}
 _FORMS = {"id": "should be 1 to 64 characters, without /, + or #"}
 
 log = logging.getLogger(__name__)
@@ -52,19 +59,22 @@ def load_config(
         tree.put(name.strip().split("."), _typed_text(text, "--set"), "--set")
     for name, value in options.items():
         if value is not None and value != []:
-            tree.put(name.split("__"), value, "option")
+            tree.put(name.split("__"), value, _OPTION)
     return tree.config()
 
 
-def config_from_keywords(path: Path | None, keywords: Mapping[str, Any]) -> Config:
-    """For Python callers, whose results must not depend on the environment. None means "not given"."""
+def config_from_keywords(path: Path | None, keywords: Mapping[str, Any]) -> tuple[Config, list[str]]:
+    """For Python callers, whose results must not depend on the environment. None means "not given".
+
+    It also gives the dotted keys that the keywords have set.
+    """
     tree = _Tree()
     if path is not None:
         tree.put_file(path)
     for name, value in keywords.items():
         if value is not None:
-            tree.put(re.split(r"__|\.", name), _plain(value), "keyword")
-    return tree.config()
+            tree.put(re.split(r"__|\.", name), _plain(value), _KEYWORD)
+    return tree.config(), tree.keys_from(_KEYWORD)
 
 
 def _plain(value: Any) -> Any:
@@ -103,6 +113,9 @@ class _Tree:
         for key, value in _leaves(_read(path), str(path)):
             self.put(key, value, str(path), folder=path.parent)
 
+    def keys_from(self, origin: str) -> list[str]:
+        return [".".join(key) for key, its_origin in self._origins.items() if its_origin == origin]
+
     def config(self) -> Config:
         try:
             return Config.model_validate(self.values)
@@ -115,11 +128,12 @@ class _Tree:
         related = [key for key in self._origins if place and key[: len(place)] == place[: len(key)]]
         text = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
         if problem["type"] == "model_type":
-            text = f"is a section; set a key in it, as in {'.'.join(place)}.KEY (see `rtaraim schema config`)"
+            inside = [key for key in all_keys(Config) if key.startswith(f"{'.'.join(place)}.")]
+            example = inside[0] if inside else ".".join([*place, "ura_m"])  # a system's or a satellite's
+            text = f"is a section; set a key in it, such as {example} (see `rtaraim schema config`)"
         if problem["type"] == "string_pattern_mismatch":
             text = _FORMS.get(place[-1], "should be words joined by /")
-        if problem["type"] in ("bool_parsing", "bool_type"):
-            text = "should be true or false"
+        text = _PLAINER.get(problem["type"], text)
         if not related:
             return f"configuration: {'.'.join(place)}: {text}" if place else f"configuration: {text}"
         key = min(related[-1], place, key=len)
@@ -127,7 +141,8 @@ class _Tree:
         secret = re.search("password|url|source", key[-1])
         if not secret and problem["type"] not in ("value_error", "model_type", "missing"):
             text += f", not {problem['input']!r:.60}"
-        return f"{self._origins[related[-1]]}: {'.'.join(key)}: {text}"
+        origin = self._origins[related[-1]]
+        return ("" if origin == _OPTION else f"{origin}: ") + f"{'.'.join(key)}: {text}"
 
 
 def _read(path: Path) -> dict[str, Any]:
