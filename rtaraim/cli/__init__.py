@@ -80,7 +80,10 @@ def run(arguments: Sequence[str]) -> int:
     try:
         command = typer.main.get_command(build_app())
         _keep_summaries_whole(command)
-        with command.make_context("rtaraim", list(arguments) or ["--help"]) as context:
+        wants_help = not arguments or arguments[0] == "help"
+        with command.make_context(
+            "rtaraim", [*arguments[1:], "--help"] if wants_help else [*arguments]
+        ) as context:
             command.invoke(context)
         sys.stdout.flush()
     except typer.Exit as stop:

@@ -13,7 +13,7 @@ def probe(
     sources: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="SOURCE...",
+            metavar="SOURCE",
             help="Files as `replay` takes them, or a source of `run`. Default: the configured `source`.",
         ),
     ] = None,

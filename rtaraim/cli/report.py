@@ -24,7 +24,9 @@ def report(
     ],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="The page. Default: NAME-report.html, here."),
+        typer.Option(
+            "--out", "--output", "-o", metavar="FILE", help="The page. Default: NAME-report.html, here."
+        ),
     ] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a row for each epoch.")] = None,
     track: Annotated[

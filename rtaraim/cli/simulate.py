@@ -26,7 +26,9 @@ def simulate(
     output: Annotated[str, typer.Argument(metavar="FILE", help="Where to write, or - for standard output.")],
     lat_deg: Annotated[float, Option("--lat", metavar="DEG", help="Latitude, north positive.")] = 48.0,
     lon_deg: Annotated[float, Option("--lon", metavar="DEG", help="Longitude, east positive.")] = 11.0,
-    height_m: Annotated[float, Option("--height", metavar="M", help="Ellipsoidal height.")] = 500.0,
+    height_m: Annotated[
+        float, Option("--height-m", "--height", metavar="M", help="Ellipsoidal height.")
+    ] = 500.0,
     start: Annotated[str, Option(metavar="TIME", help="UTC in ISO 8601, or 'now'.")] = "2026-01-15T12:00:00",
     duration_s: Annotated[float, Option("--duration-s", metavar="S", help="'inf' for no end.")] = 600.0,
     rate_hz: Annotated[float, Option("--rate-hz", metavar="HZ", help="Epochs a second.")] = 1.0,
@@ -40,12 +42,18 @@ def simulate(
     base_at_m: Annotated[
         float | None,
         Option(
-            "--base-at-m", metavar="M", min=0, max=1e6, help="Write the receiver's base, so far to its east."
+            "--base-at-m",
+            metavar="M",
+            min=0,
+            max=1e6,
+            help="Write a base station instead, this far east of the receiver.",
         ),
     ] = None,
     rtk_error_m: Annotated[
         float | None,
-        Option("--rtk-error-m", metavar="M", min=0, max=1e6, help="Add an RTK fix in UBX, wrong by so much."),
+        Option(
+            "--rtk-error-m", metavar="M", min=0, max=1e6, help="Add an RTK fix in UBX, wrong by this much."
+        ),
     ] = None,
     street: Annotated[bool, Option("--street", help="Drive between buildings, with reflections.")] = False,
     paced: Annotated[bool, Option("--paced", help="Write in real time, as a receiver would.")] = False,
@@ -94,7 +102,8 @@ def simulate(
     except OSError as error:
         raise InputError(f"{output}: cannot be written ({error.strerror}); name another file") from None
     if output != "-":
-        log.info("wrote %s; in view at the start, highest first: %s", output, " ".join(receiver.in_view()))
+        in_view = " ".join(receiver.in_view())
+        log.info("wrote %s as %s; in view at the start, highest first: %s", output, format, in_view)
 
 
 def _start_gps_s(text: str) -> float:

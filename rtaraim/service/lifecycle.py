@@ -16,6 +16,7 @@ from rtaraim.common.counters import Counters
 from rtaraim.common.worker import Worker, until_first_ends
 from rtaraim.config.model import Config
 from rtaraim.config.service import EMBEDDED
+from rtaraim.outputs.console.plain_lines import PlainLines, level_text
 from rtaraim.outputs.console.standard_error import never_blocking_stderr
 from rtaraim.outputs.sink import Sink
 from rtaraim.processing.pipeline import Pipeline
@@ -38,10 +39,10 @@ log = logging.getLogger(__name__)
 
 
 class Feed(Protocol):
-    """Where a session's epochs come from."""
+    """Where a service's epochs come from."""
 
     async def run(self, service: "Service") -> None:
-        """Call `session.go_online`, then deliver results until the input ends."""
+        """Call `service.go_online`, then deliver results until the input ends."""
 
     def tick(self, service: "Service") -> None:
         """Called ten times a second."""
@@ -66,7 +67,7 @@ class Service:
         self.sinks: list[Sink] = []
         self.publisher = Publisher(config.id, self.sinks, counters, self.notices)
         self.silence = SilenceWatch(self.publisher, config.input.silence_s)
-        self._as_json = as_json
+        self._as_json, self._is_live = as_json, is_live
         # Without a broker the numbers on disk are left alone, or its subscribers would later see a gap.
         self._queue = AlertQueue(folder if config.mqtt.url else None, config.mqtt.queue_limit, counters)
         if is_live and config.mqtt.url and folder is None:
@@ -174,8 +175,6 @@ class Service:
             from rtaraim.outputs.console.terminal_view import TerminalView
 
             return TerminalView(self.config.id)
-        from rtaraim.outputs.console.plain_lines import PlainLines
-
         return PlainLines(self.counters, self.config.input.max_age_s)
 
     async def _tick(self, feed: Feed) -> None:
@@ -196,11 +195,15 @@ class Service:
 
     def _sum_up(self) -> None:
         self.notices.flush()
-        totals = self.counters
+        totals, publisher = self.counters, self.publisher
         if not totals.epochs:
             return
-        text = ", ".join(f"{count:,} {status}" for status, count in self.publisher.statuses.most_common())
+        text = ", ".join(f"{count:,} {status}" for status, count in publisher.statuses.most_common())
+        # A quick replay would leave no level on a terminal. After a live run, one might pass for current.
+        if publisher.largest_hpl_m and not self._is_live:
+            text += f"; HPL from {level_text(publisher.least_hpl_m)} to {level_text(publisher.largest_hpl_m)}"
         for count, what in (
+            (publisher.protected_but_unavailable, "protected but not available"),
             (totals.frames_damaged, "damaged frames skipped"),
             (totals.epochs_late, "late epochs"),
             (totals.mqtt_epochs_dropped, "epochs not sent to the broker"),
@@ -208,8 +211,8 @@ class Service:
         ):
             text += f"; {what}: {count:,}" if count else ""
         log.info("%s epochs: %s", f"{totals.epochs:,}", text)
-        if not self.publisher.statuses["protected"]:
-            log.warning("no epoch was protected: %s", self.publisher.reasons.most_common(1)[0][0])
+        if not publisher.statuses["protected"]:
+            log.warning("no epoch was protected: %s", publisher.reasons.most_common(1)[0][0])
 
 
 async def _stop(sink: Sink) -> None:

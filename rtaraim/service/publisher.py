@@ -1,6 +1,7 @@
 """One receiver's face to the world: its epochs, numbered alerts and state, given to every output."""
 
 import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -23,6 +24,8 @@ class Publisher:
         self.state: State = "offline"
         self.statuses: Counter[str] = Counter()
         self.reasons: Counter[str | None] = Counter()  # only the first hundred, as many hold a figure
+        self.protected_but_unavailable = 0
+        self.least_hpl_m, self.largest_hpl_m = math.inf, 0.0
         self.last_epoch: EpochMessage | None = None
         self._name = name
         self._sinks = sinks
@@ -66,6 +69,12 @@ class Publisher:
         self.statuses[message["status"]] += 1
         if len(self.reasons) < 100 or message["reason"] in self.reasons:
             self.reasons[message["reason"]] += 1
+        if (hpl_m := message["hpl_m"]) is not None:
+            self.protected_but_unavailable += not message["available"]
+            self.least_hpl_m, self.largest_hpl_m = (
+                min(self.least_hpl_m, hpl_m),
+                max(self.largest_hpl_m, hpl_m),
+            )
         self._counters.epochs += 1
         self._counters.epochs_late += late
         if result.alerts:

@@ -111,6 +111,13 @@ def test_a_base_within_the_rovers_stream_lowers_the_levels(files):
     assert last["basis"] == "differential_code" and last["base"]["baseline_m"] == pytest.approx(1000, abs=5)
 
 
+def test_text_says_whether_the_base_is_used(files, command):
+    rover, base = files()
+    assert "(base 1,000 m away)" in command("replay", rover, "--base", base, "--speed=max")[1][-1]
+    swapped = command("replay", base, "--base", rover, "--speed=max")[1]
+    assert "base not used: the base's position is not known" in swapped[0]
+
+
 def test_probe_and_report_take_a_base(files, command, tmp_path):
     rover, base = files()
     found = json.loads(command("probe", rover, "--base", base, "--json")[1][0])

@@ -3,6 +3,7 @@
 
 import gzip
 import json
+import math
 import random
 import socket
 import subprocess
@@ -30,12 +31,24 @@ def log(tmp_path):
     return path
 
 
+def summary(log):
+    levels_m = [math.ceil(10 * epoch["hpl_m"]) / 10 for epoch in replayed(log)]
+    return f"40 epochs: 40 protected; HPL from {min(levels_m)} m to {max(levels_m)} m"
+
+
 def test_json_is_the_monitors_epochs_and_nothing_else(command, log):
     status, out, err = command("replay", log, *FLAT_OUT)
     assert status == 0
     assert [json.loads(line) for line in out] == replayed(log)
-    assert err == ["40 epochs: 40 protected"]
+    assert err == [summary(log)]
     TypeAdapter(EpochMessage).validate_json(out[-1], strict=True)
+
+
+def test_text_says_when_a_protected_epoch_may_not_be_used(command, log):
+    _, out, err = command("replay", log, "--speed=max", "--set=limits.hal_m=20")
+    over = [epoch["hpl_m"] > 20 for epoch in replayed(log, limits={"hal_m": 20})]
+    assert 0 < sum(over) < 40 and ["not available: HPL" in line for line in out] == over
+    assert err[-1].endswith(f"; protected but not available: {sum(over)}")
 
 
 def test_options_reach_the_monitor(command, log):
@@ -174,7 +187,7 @@ def test_closed_standard_streams_are_no_crash(start, log):
     closing = ("sh", "-c", 'exec "$@" <&- >&-', "sh")
     replay = start("replay", log, *FLAT_OUT, "--set", "isd.B.ura_m=3", before=closing)
     assert replay.wait() == 0
-    assert "isd.B has no effect" in replay.err[0] and replay.err[1:] == ["40 epochs: 40 protected"]
+    assert "isd.B has no effect" in replay.err[0] and replay.err[1:] == [summary(log)]
 
 
 def test_a_full_disk_under_the_output_is_one_line(start, log):
@@ -212,3 +225,7 @@ def test_schema_describes_the_messages_and_the_configuration(command):
     assert status == 0
     assert " ".join(schemas["alert"]["required"]) == "schema id seq time kind active satellites message"
     assert "hpl_m" in schemas["epoch"]["required"] and "exclusion" in schemas["config"]["properties"]
+
+
+def test_help_is_a_command_too(command):
+    assert command("help") == command("--help") and command("help", "run") == command("run", "--help")

@@ -34,6 +34,17 @@ def receiver_text(message: EpochMessage, *, with_position: bool = False) -> str 
     return ", ".join(parts)
 
 
+def base_text(message: EpochMessage) -> str | None:
+    """None where there is no base, and none was named."""
+    base, reason = message["base"], message.get("base_reason")
+    if base is None:
+        return reason and f"base not used: {reason}"
+    text = f"base {base['baseline_m']:,.0f} m away"
+    if message["basis"] == "differential_carrier":
+        return f"{text}, with carrier"
+    return f"{text}, carrier not used: {reason}" if reason else text
+
+
 def alert_text(message: AlertMessage) -> str:
     change = "raised" if message["active"] else "cleared"
     when = f" at {message['time']}" if message["time"] else ""
@@ -53,6 +64,8 @@ def epoch_text(message: EpochMessage) -> str:
     if message["surroundings"] == "obstructed":
         reflected = sum((one["p_reflected"] or 0) > 0.5 for one in message["satellites"])
         parts.append(f"obstructed, {reflected} reflected" if reflected else "obstructed")
+    if base := base_text(message):
+        parts.append(f"({base})")
     if receiver := receiver_text(message):
         parts.append(f"({receiver})")
     if message["excluded"]:
@@ -60,7 +73,7 @@ def epoch_text(message: EpochMessage) -> str:
     if message["alerts"]:
         parts.append(f"[{' '.join(message['alerts'])}]")
     if message["reason"]:
-        parts.append(message["reason"])
+        parts.append(("not available: " if message["status"] == "protected" else "") + message["reason"])
     return printable("  ".join(parts))
 
 

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from rtaraim.common.worker import Worker
 from rtaraim.outputs.condition import CONDITIONS, Condition, condition_of
-from rtaraim.outputs.console.plain_lines import level_text, position_text, receiver_text
+from rtaraim.outputs.console.plain_lines import base_text, level_text, position_text, receiver_text
 from rtaraim.outputs.printable import printable
 from rtaraim.outputs.sink import Sink
 from rtaraim.values.messages import CAVEATS, EpochMessage, SatelliteReport, StatusMessage
@@ -124,21 +124,19 @@ def _summary(epoch: EpochMessage) -> list[Text]:
     for name, level_m, limit_m in (
         ("HPL", epoch["hpl_m"], limits["hal_m"]),
         ("VPL", epoch["vpl_m"], limits["val_m"]),
-        ("EMT", epoch["emt_m"], None),
+        *([] if epoch["emt_m"] is None else [("EMT", epoch["emt_m"], None)]),
     ):
         levels.append(f"{name} {level_text(level_m)}", "bold")
         levels.append(f" (limit {limit_m:g} m)   " if limit_m else "   ")
+    model = ", ".join(filter(None, (epoch["operation"], epoch["method"], epoch["surroundings"])))
     rows = [
-        Text.assemble(
-            banner, f"  {epoch['time'] or 'time unknown'}  {epoch['operation']}, {epoch['method']}"
-        ),
+        Text.assemble(banner, f"  {epoch['time'] or 'time unknown'}"),
         levels,
-        Text(position_text(epoch["position"])),
+        Text.assemble(position_text(epoch["position"]), (f"   {model}", "dim")),
     ]
-    if receiver := receiver_text(epoch, with_position=True):
-        rows.append(Text(printable(receiver)))
-    if epoch["surroundings"]:
-        rows[0].append(f", {epoch['surroundings']}")
+    rows += [
+        Text(printable(text)) for text in (base_text(epoch), receiver_text(epoch, with_position=True)) if text
+    ]
     if epoch["risk_per_epoch"]:
         levels.append(f"risk {epoch['risk_per_epoch']:g} an epoch")
     if not epoch["live"]:
