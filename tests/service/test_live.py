@@ -2,6 +2,7 @@
 """A receiver on a pseudo-terminal, a real Mosquitto, and the ways in which each of them fails."""
 
 import json
+import math
 import signal
 import socket
 import subprocess
@@ -9,6 +10,7 @@ import time
 
 import pytest
 
+from rtaraim.simulator.receiver import SimulatedReceiver
 from tests.casters import certificate
 from tests.mosquitto import Mosquitto, mosquitto, wait_until  # noqa: F401
 from tests.running import PATIENT, command, port, replayed, simulated, start  # noqa: F401
@@ -61,28 +63,43 @@ def test_a_real_log_on_a_serial_port_gives_protected_epochs_on_mosquitto(start, 
 
 
 def test_noise_and_an_unplugged_port_are_lost_input_until_epochs_return(start, port, mosquitto):
-    epochs, listener = simulated()[0], mosquitto.subscribe()
+    """A loaded machine adds silences of its own, so each step waits for its effect and counts no alerts."""
+    coming, listener = SimulatedReceiver().epochs(math.inf), mosquitto.subscribe()
     service = start("run", port.path, "--mqtt", mosquitto.url, "--json", *PATIENT, "--set=input.silence_s=")
-    service.until(lambda: states(listener), "online")
-    send(port, service, epochs[:5])
-    service.until(lambda: port.write(b"\x55" * 20) or states(listener)[-1] == "no_input", "lost input")
-    assert "check the baud rate" in listener.messages("alert")[-1]["message"]
-    assert listener.messages("status")[-1]["alerts"] == ["input_lost"]
-    send(port, service, epochs[5:10])
-    service.until(lambda: states(listener)[-1] == "online", "input again")
 
-    port.unplug()
-    service.until(lambda: states(listener)[-1] == "no_input", "lost input")
-    assert "no such device" in listener.messages("alert")[-1]["message"]
-    port.plug_in()
-    coming = iter(epochs[10:])
-    while states(listener)[-1] != "online":  # what is sent before the port is reopened is lost
-        port.write(next(coming))
-        time.sleep(0.3)
+    def loss():
+        """The message of the alert in force, once the status agrees."""
+        status, alerts = listener.messages("status")[-1], listener.messages("alert")
+        is_lost = (status["state"], status["alerts"]) == ("no_input", ["input_lost"])
+        return alerts[-1]["message"] if is_lost and alerts[-1]["active"] else ""
+
+    def send_until_clear():
+        def is_clear():
+            port.write(next(coming).data)  # what is sent before the port is reopened is lost
+            time.sleep(0.3)
+            return not listener.messages("status")[-1]["alerts"]
+
+        service.until(is_clear, "input again")
+
+    def is_unplugging_named():
+        """It is not if the input had just been lost anyway."""
+        port.unplug()
+        cause = service.until(loss, "lost input")
+        port.plug_in()
+        send_until_clear()
+        return "no such device" in cause
+
+    service.says("reading")
+    service.until(lambda: states(listener), "online")
+    send(port, service, [next(coming).data for _ in range(5)])
+    service.until(lambda: port.write(b"\x55" * 20) or "check the baud rate" in loss(), "the noise's alert")
+    send_until_clear()
+    assert any(is_unplugging_named() for _ in range(5))
     assert service.stop(signal.SIGINT) == 0
-    assert changes(listener)[:4] == [(n + 1, "input_lost", n % 2 == 0) for n in range(4)]
-    assert service.epochs[-1]["status"] == "protected"
     wait_until(lambda: states(listener)[-1] == "offline", "offline")
+    found = changes(listener)
+    assert len(found) >= 4 and found == [(n + 1, "input_lost", n % 2 == 0) for n in range(len(found))]
+    assert service.epochs[-1]["status"] == "protected"
 
 
 @pytest.mark.parametrize(
@@ -139,7 +156,8 @@ def test_a_failed_broker_gets_the_alerts_afterwards_and_no_old_epoch(failure, st
         service.until(lambda: states(listener), "online")
         send(port, service, epochs[:3])
         service.until(lambda: len(listener.messages("epoch")) == 3, "epochs")
-        time.sleep(0.3)  # so that the broker has saved the session
+        saved = tmp_path / "mosquitto.db"  # it names the client once, and again for its subscription
+        wait_until(lambda: saved.exists() and saved.read_bytes().count(b"pager") > 1, "the saved session")
         broker.freeze() if failure == "frozen" else broker.stop()
         time.sleep(0.6)  # so that its last answer is no longer fresh
         send(port, service, epochs[3:10])
