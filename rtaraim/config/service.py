@@ -28,7 +28,7 @@ class InputSettings(Section):
     )
     keep_trying: bool | None = Field(
         None,
-        description="Retry a server that refuses us at the start, and do not exit. Unset: under systemd.",
+        description="Retry a server that refuses us at the start, and do not exit. Unset: only under systemd.",
     )
     max_age_s: float = Field(2.0, gt=0, le=3600, description="A live epoch that is older than this is late.")
     trust_clock: bool = Field(
@@ -38,16 +38,14 @@ class InputSettings(Section):
 
 
 class BaseSourceSettings(BaseSettings):
-    source: str | None = Field(
-        None, repr=False, description="The base's live source, in any form of `source`."
-    )
+    source: str | None = Field(None, repr=False, description="The base's source, as `run --base` takes it.")
     baud: int | None = Field(
-        None, ge=300, le=12_000_000, description="Of its serial port. Unset: `input.baud`."
+        None, ge=300, le=12_000_000, description="The speed of the base's serial port. Unset: `input.baud`."
     )
     send_position: bool = Field(
-        True, description="Send its caster the rover's position as GGA, unless `ntrip.position` is set."
+        True, description="Send the base's caster the rover's position, unless `ntrip.position` is set."
     )
-    forward: bool = Field(False, description="Pass its RTCM on to the rover's serial port.")
+    forward: bool = Field(False, description="Pass the base's RTCM on to the rover's serial port.")
 
 
 class NtripSettings(Section):
