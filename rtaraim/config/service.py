@@ -28,7 +28,7 @@ class InputSettings(Section):
     )
     keep_trying: bool | None = Field(
         None,
-        description="Retry a server that refuses us at the start, and do not exit. Unset: only under systemd.",
+        description="Retry a server that refuses us at the start. Unset: true only under systemd.",
     )
     max_age_s: float = Field(2.0, gt=0, le=3600, description="A live epoch that is older than this is late.")
     trust_clock: bool = Field(
