@@ -96,6 +96,9 @@ def test_keywords_override_the_file_and_the_environment_is_not_read(settings, lo
         (lambda log: rtaraim.Monitor(base=log), "feed_base"),
         (lambda log: rtaraim.replay(io.BytesIO(b"x")), "not BytesIO"),
         (lambda log: rtaraim.Monitor().feed("$GPGGA"), "binary mode"),
+        (lambda log: rtaraim.solve({}), "Case.model_validate"),
+        (lambda log: rtaraim.solve_batch(["cases.json"]), "not str"),
+        (lambda log: rtaraim.solve_batch(None), "list of cases"),
     ],
 )
 def test_bad_input_raises_the_one_exception(call, words, log):

@@ -5,14 +5,14 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rtaraim.common.errors import InputError
+from rtaraim.common.errors import InputError, install_command
 from rtaraim.studies.saving import save
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = (".png", ".svg", ".pdf")
-NO_MATPLOTLIB = "plots need matplotlib; install it with: pip install matplotlib basemap-data"
+NO_MATPLOTLIB = f"plots need matplotlib; install it with: {install_command('matplotlib', 'basemap-data')}"
 
 
 def can_plot() -> bool:

@@ -15,7 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rtaraim.common.errors import InputError
+from rtaraim.common.errors import InputError, install_command
 from rtaraim.common.progress import progress_bar
 from rtaraim.studies.checkpoints import Arrays, Checkpoints, code_digest, kept_until_done
 
@@ -123,7 +123,9 @@ def _on_cluster(
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise InputError("--scheduler needs Dask; install it with: pip install 'dask[distributed]'") from None
+        raise InputError(
+            f"--scheduler needs Dask; install it with: {install_command('dask[distributed]')}"
+        ) from None
     try:
         client = Client(runner.scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError):

@@ -64,7 +64,7 @@ def solve(case: Case, method: str = "jackknife", hpl: str | None = None, allocat
     `method` is ss, jackknife, tight, grouped or raim. `hpl` is baseline, direct, exact or polygon, by default
     the method's own. `allocation="equal"` gives every mode the same part of the integrity budget.
     """
-    need = case.requirements
+    need = _checked(case).requirements
     options, sky = _options(need, method, hpl, allocation), sky_of([case])
     if not sky.ids:
         return Solution(case.id, options.method, reason=NO_FIX)
@@ -103,7 +103,9 @@ def solve_batch(
     cases: Iterable[Case], method: str = "jackknife", hpl: str | None = None, allocation: str = "sum"
 ) -> list[Solution]:
     """As `solve` for each case, but many times faster where cases share their requirements and priors."""
-    cases = list(cases)
+    if not isinstance(cases, Iterable) or isinstance(cases, Case):
+        raise InputError(f"a list of cases was expected, not {type(cases).__name__}")
+    cases = list(map(_checked, cases))
     places: dict[tuple[object, ...], list[int]] = {}
     for place, case in enumerate(cases):
         places.setdefault(kind(case), []).append(place)
@@ -118,6 +120,14 @@ def solve_batch(
             bound = _bound_used(sky, options, levels.method)
             found.update(zip(piece, _solutions(batch, levels, options, bound), strict=True))
     return [found[place] for place in range(len(cases))]
+
+
+def _checked(case: object) -> Case:
+    if not isinstance(case, Case):
+        raise InputError(
+            f"a Case was expected, not {type(case).__name__}; Case.model_validate makes one from a dictionary"
+        )
+    return case
 
 
 def check_choices(method: str, hpl: str | None, allocation: str) -> Options:

@@ -116,9 +116,9 @@ def reports_without_fix(
 
 def no_fix_reason(satellites: list[SatelliteReport]) -> str:
     reasons = Counter(report["reason"] or "" for report in satellites)
-    summary = (
-        f"{reasons.pop('no_fix', 0)} of {len(satellites)} satellites are usable, and they give no position"
-    )
+    usable = reasons.pop("no_fix", 0)
+    verdict = "too few for a position" if usable < 4 else "but no position can be solved from their ranges"
+    summary = f"{usable} of {len(satellites)} satellites are usable, {verdict}"
     if not reasons:
         return summary
     tally = ", ".join(f"{n} {_LEFT_OUT.get(why, why.replace('_', ' '))}" for why, n in reasons.most_common())

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from rtaraim.common.arrays import Floats, Ints
-from rtaraim.common.errors import InputError
+from rtaraim.common.errors import InputError, install_command
 from rtaraim.gnss.frames import EARTH_ROTATION_RAD_S
 from rtaraim.gnss.navigation.orbits import Orbits
 from rtaraim.gnss.ranges import broadcast_ura_m
@@ -90,7 +90,9 @@ class TleConstellation:
             from sgp4.api import Satrec, SatrecArray
             from sgp4.propagation import gstime
         except ImportError:
-            raise InputError("two-line elements need sgp4; run: pip install sgp4") from None
+            raise InputError(
+                f"two-line elements need sgp4; install it with: {install_command('sgp4')}"
+            ) from None
         lines = self.lines.split("\n")
         satellites = SatrecArray(
             [Satrec.twoline2rv(*pair) for pair in zip(lines[::2], lines[1::2], strict=True)]
