@@ -101,7 +101,7 @@ cdef class _Tree:
         self.bounds = <double*>self.room("bounds", room * self.hypotheses * sizeof(double))
         self.rows = <Row*>self.room("rows", self.ranges * (lattice.depth + 1) * sizeof(Row))
         self.peak = <double*>self.room("peak", 2 * self.hypotheses * sizeof(double))
-        self.left_m = <double*>self.room("left", 8 * self.ranges * sizeof(double))
+        self.left_m = <double*>self.room("left", 8 * (self.ranges + self.spans.shape[0]) * sizeof(double))
         self.starts = <int*>self.room("starts", 16 * self.ranges * sizeof(int))
         self.tabulate(lattice.depth, lattice.sigma_m, lattice.p_reflected, lattice.p_fault)
         self.count = 0
@@ -179,11 +179,12 @@ cdef class _Tree:
         cdef Cell* cells = self.cells + self.count
         cdef double* bounds = self.bounds + self.count * self.hypotheses
         cdef double* left_m = self.left_m
-        cdef Py_ssize_t n, h, k, span, first, hypotheses = self.hypotheses
+        cdef double* found = left_m + 8 * self.ranges
+        cdef Py_ssize_t n, h, k, span, first, hypotheses = self.hypotheses, spans = self.spans.shape[0]
         cdef double x[8]
         cdef double y[8]
         cdef double z[8]
-        cdef double found[8]
+        cdef double product[8]
         cdef double along_x, along_y, along_z, residual_m
         self.count += 8
         for k in range(8):
@@ -196,19 +197,21 @@ cdef class _Tree:
             residual_m = self.residual_m[n]
             for k in range(8):
                 left_m[8 * n + k] = residual_m - (x[k] * along_x + y[k] * along_y + z[k] * along_z)
-        for k in range(8 * hypotheses):
-            bounds[k] = 1
-        for span in range(self.spans.shape[0]):
+        for span in range(spans):
             first = self.spans[span, 0]
             integrals(
-                found, self.rows + depth * self.ranges + first, left_m + 8 * first, self.starts,
+                found + 8 * span, self.rows + depth * self.ranges + first, left_m + 8 * first, self.starts,
                 self.spans[span, 1] - first, self.clock_step_m[first] * (1 << max(depth - 2, 0)),
                 self.delay_m,
             )
-            for h in range(hypotheses):
+        for h in range(hypotheses):
+            product[:] = [1, 1, 1, 1, 1, 1, 1, 1]
+            for span in range(spans):
                 if self.uses[h, span]:
                     for k in range(8):
-                        bounds[k * hypotheses + h] *= found[k]
+                        product[k] *= found[8 * span + k]
+            for k in range(8):
+                bounds[k * hypotheses + h] = product[k]
 
     cdef inline double* bound(self, Py_ssize_t cell) noexcept nogil:
         return self.bounds + cell * self.hypotheses
