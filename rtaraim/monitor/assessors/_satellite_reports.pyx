@@ -11,7 +11,7 @@ cdef dict BLANK = unused_satellite("", None, None)
 
 
 cdef object rounded(double value, double steps):
-    return None if isnan(value) else rint(value * steps) / steps
+    return None if isnan(value) else rint(value * steps) / steps + 0.0  # never -0.0
 
 
 def reports(epoch, ranges, view, ids, sigma_m, fde):

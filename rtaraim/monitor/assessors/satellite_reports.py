@@ -55,8 +55,8 @@ def reports(
     if _loops:
         return _loops.reports(epoch, ranges, view, ids, sigma_m, fde)
     cn0_dbhz, left_out, tracked = _strengths_dbhz(epoch), ranges.left_out, ranges.tracked
-    angles_deg = np.rint(np.degrees((view.elevation_rad, view.azimuth_rad)) * 10) / 10
-    figures_m = np.rint(np.multiply((fde.residual_m, sigma_m), 100)) / 100
+    angles_deg = np.rint(np.degrees((view.elevation_rad, view.azimuth_rad)) * 10) / 10 + 0.0  # never -0.0
+    figures_m = np.rint(np.multiply((fde.residual_m, sigma_m), 100)) / 100 + 0.0
     fits = dict(zip(ids, zip(fde.used.tolist(), *figures_m.tolist(), strict=True), strict=True))
     found: dict[str, SatelliteReport] = {}
     for choice, elevation_deg, azimuth_deg in zip(ranges.roster.choices, *angles_deg.tolist(), strict=True):
