@@ -91,7 +91,9 @@ def unlike(system: str, first: int, second: int) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _wavelength_m(satellite: int, band: int, glonass_channel: int) -> float:
+def _wavelength_m(satellite: int, band: int, glonass_channel: int | None) -> float:
+    if glonass_channel is None:
+        return np.nan
     return SPEED_OF_LIGHT_M_S / (carrier_hz(SYSTEMS[satellite // 100], band, glonass_channel) or np.nan)
 
 
@@ -104,12 +106,15 @@ class Pairer:
     def __init__(self, store: NavigationStore, rules: SignalRules, admit: Callable[[str], bool]) -> None:
         self._store, self._rules, self._admit = store, rules, admit
         self._chosen: list[_Signals] = []
-        self._family_of: tuple[int, Callable[[int], int]] | None = None  # at a revision of the store
+        self._family_of, self._revision = cache(self._family_number), -1  # of the store, for which it holds
         self._last: tuple[object, Pairing] | None = None
         self._orbits: tuple[list[Ephemeris], Orbits] = ([], Orbits([]))
 
     def pair(self, rover: Tracked, base: Tracked) -> Pairing:
-        key = (self._store.revision, rover.key.tobytes(), base.key.tobytes())
+        if self._revision != self._store.revision:
+            self._revision = self._store.revision
+            self._family_of.cache_clear()
+        key = (self._revision, rover.key.tobytes(), base.key.tobytes())
         if self._last is None or self._last[0] != key:
             self._last = (key, self._pair(rover, base))
         return self._last[1]
@@ -157,9 +162,7 @@ class Pairer:
         """NaN for a GLONASS satellite whose channel is not known."""
         satellites, channels = matches.satellite.tolist(), rover.glonass_channel[matches.rover_row].tolist()
         for n in (matches.satellite // 100 == SYSTEMS.index("R")).nonzero()[0].tolist():
-            if not -7 <= channels[n] <= 6:
-                known = self._store.glonass_channel(satellite_name(satellites[n]))
-                channels[n] = channels[n] if known is None else known
+            channels[n] = self._store.glonass_channel(satellite_name(satellites[n]), channels[n])
         bands = (rover.key[matches.rover_row] % SIGNALS // 32).tolist()
         return np.array([*map(_wavelength_m, satellites, bands, channels)])
 
@@ -181,7 +184,7 @@ class Pairer:
 
     def _band_count(self, signals: Tracked, satellite: int) -> int:
         keys = signals.key[signals.key // SIGNALS == satellite].tolist()
-        return len({key // 32 for key in keys if self._family_number(key) >= 0})
+        return len({key // 32 for key in keys if self._family_of(key) >= 0})
 
     def _family_number(self, key: int) -> int:
         """Of a satellite's signal, or -1 if that may not be used."""
@@ -193,10 +196,8 @@ class Pairer:
 
     def _choose(self, rover: Tracked, base: Tracked, usable: dict[int, Ephemeris]) -> tuple[_Matches, Ints]:
         """The matches that are taken, each with the number of its pair of signals."""
-        if self._family_of is None or self._family_of[0] != self._store.revision:
-            self._family_of = (self._store.revision, cache(self._family_number))
         at_rover, at_base = (
-            np.array([*map(self._family_of[1], one.key.tolist())], int) for one in (rover, base)
+            np.array([*map(self._family_of, one.key.tolist())], int) for one in (rover, base)
         )
         has_orbit = np.zeros(100 * len(SYSTEMS), bool)
         has_orbit[list(usable)] = True

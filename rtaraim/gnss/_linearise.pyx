@@ -93,7 +93,7 @@ cdef double vertical_sigma_m(double lat_rad, double lon_rad, double up_rad, doub
     return 4.5 + 4.5 * (magnetic_deg < 20) + 1.5 * (magnetic_deg > 55)
 
 
-def broadcast_ionosphere(model, double lat_rad, double lon_rad, double time_s, elevation_rad, azimuth_rad):
+def ionosphere_on_l1(model, double lat_rad, double lon_rad, double time_s, elevation_rad, azimuth_rad):
     cdef list held = []
     cdef Py_ssize_t size = len(elevation_rad), n
     cdef const double* elevation = floats(held, elevation_rad, size)

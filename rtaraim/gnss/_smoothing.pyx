@@ -7,13 +7,15 @@ from libc.stdint cimport int64_t, uint8_t
 
 from rtaraim.common._arrays cimport bools, checked, floats, floats_out, ints, maximum, minimum
 
+from rtaraim.values import observations, signals as signal_values
+
 cdef enum:  # rows of the state
     OFFSET, AGE, COUNT, DIFFERENCE, LOCK, HALF_CYCLE = 6, WEAKNESS = 8, STATE_ROWS = 10
 cdef enum:  # rows of the result, and after them those of the work
     RANGE, CREDIT, CARRIER, CN0, INNOVATION = 5, GATE, STRAY, UNBROKEN, SORTED, ROWS
 
-cdef double PER_DB = log(10) / 10, MILLISECOND_M = 299_792.458
-cdef int UNRESOLVED = 1
+cdef double PER_DB = log(10) / 10, MILLISECOND_M = signal_values.MILLISECOND_M
+cdef int UNRESOLVED = observations.HALF_CYCLE_UNRESOLVED
 
 
 cdef Py_ssize_t insert(double* ordered, Py_ssize_t count, double value) noexcept:

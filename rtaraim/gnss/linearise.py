@@ -16,7 +16,7 @@ from rtaraim.values.navigation import Klobuchar
 from rtaraim.values.signals import SPEED_OF_LIGHT_M_S
 from rtaraim.values.timescales import DAY_S
 
-NO_MODEL_FACTOR = 2.0  # the broadcast model removes about half of the delay
+_NO_MODEL_FACTOR = 2.0  # the broadcast model removes about half of the delay
 IONOSPHERE_RATE_M_S = 0.004  # vertical; one-frequency smoothing lags by twice this times its length
 _SAGNAC_PER_M = EARTH_ROTATION_RAD_S / SPEED_OF_LIGHT_M_S * np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 0]])
 _IONOSPHERE_HOLD_S = 10.0  # the model moves by centimetres meanwhile, and its sigma is 4.5 m or more
@@ -65,7 +65,19 @@ def directions(
     return distance_m, -toward_enu, *elevation_azimuth_rad(toward_enu)
 
 
-def _broadcast_ionosphere(
+def broadcast_ionosphere(
+    ranges: Ranges, lat_rad: float, lon_rad: float, elevation_rad: Floats, azimuth_rad: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """On each first signal: the delay, the sigma of its error, and the delay for a zenith metre on L1."""
+    model, scale = ranges.ionosphere, ranges.roster.ionosphere_scale
+    delay_m, sigma_m, obliquity = (_loops.ionosphere_on_l1 if _loops else _ionosphere_on_l1)(
+        model or NIGHT_IONOSPHERE, lat_rad, lon_rad, ranges.gps_time_s, elevation_rad, azimuth_rad
+    )
+    sigma_m = np.maximum(sigma_m, delay_m / 5) if model else sigma_m * _NO_MODEL_FACTOR
+    return delay_m * scale, sigma_m * scale, obliquity * scale
+
+
+def _ionosphere_on_l1(
     model: Klobuchar,
     lat_rad: float,
     lon_rad: float,
@@ -73,7 +85,7 @@ def _broadcast_ionosphere(
     elevation_rad: Floats,
     azimuth_rad: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """On L1: the delay, the sigma of its error, and the obliquity."""
+    """The delay, the sigma of its error, and the obliquity."""
     sky = (np.maximum(elevation_rad, 0.0), azimuth_rad)
     sigma_m = error_models.broadcast_ionosphere_sigma_m(lat_rad, lon_rad, *sky)
     return (
@@ -183,15 +195,13 @@ class Lineariser:
         self, site: _Site, ranges: Ranges, elevation_rad: Floats, azimuth_rad: Floats
     ) -> Floats:
         """(3, N), on each first signal: the delay, its variance, and the delay for a zenith metre on L1."""
-        model, time_s, scale = ranges.ionosphere, ranges.gps_time_s, ranges.roster.ionosphere_scale
         place = (round(site.lat_rad, 3), round(site.lon_rad, 3))
-        key = (ranges.roster, model, time_s // _IONOSPHERE_HOLD_S, place)
+        key = (ranges.roster, ranges.ionosphere, ranges.gps_time_s // _IONOSPHERE_HOLD_S, place)
         if self._ionosphere is None or self._ionosphere[0] != key:
-            delay_m, sigma_m, obliquity = (_loops.broadcast_ionosphere if _loops else _broadcast_ionosphere)(
-                model or NIGHT_IONOSPHERE, site.lat_rad, site.lon_rad, time_s, elevation_rad, azimuth_rad
+            delay_m, sigma_m, obliquity = broadcast_ionosphere(
+                ranges, site.lat_rad, site.lon_rad, elevation_rad, azimuth_rad
             )
-            sigma_m = np.maximum(sigma_m, delay_m / 5) if model else sigma_m * NO_MODEL_FACTOR
-            self._ionosphere = (key, np.array([delay_m * scale, (sigma_m * scale) ** 2, obliquity * scale]))
+            self._ionosphere = (key, np.array([delay_m, sigma_m**2, obliquity]))
         return self._ionosphere[1]
 
 

@@ -205,18 +205,13 @@ class SignalChooser:
     ) -> _Offer:
         name, rows = satellite_name(satellites[0]), {signal: row for row, signal in enumerate(signals)}
         shown = rows[min(rows)]
-        channel = self._channel(name, channels[shown])
+        channel = self._store.glonass_channel(name, channels[shown]) if name[0] == "R" else 0
         if name[0] not in self._rules.systems or channel is None:
             reason = "unknown_channel" if name[0] in self._rules.systems else "system_not_selected"
             return _Offer(name, satellites[0], 0, signals, shown, reason, {}, {}, Usable((), False), {})
         best, refused = self._bands(name, rows, quality)
         usable = Usable(tuple(best), not isinstance(self._store.ephemeris(name), str))
         return _Offer(name, satellites[0], channel, signals, shown, None, best, refused, usable, {})
-
-    def _channel(self, name: str, stated: int) -> int | None:
-        if name[0] != "R":
-            return 0
-        return stated if -7 <= stated <= 6 else self._store.glonass_channel(name)
 
     def _bands(
         self, name: str, rows: dict[int, int], quality: list[int]

@@ -10,9 +10,9 @@ import numpy as np
 from rtaraim.common.arrays import Floats, Ints
 from rtaraim.common.compiled import compiled
 from rtaraim.gnss import error_models
-from rtaraim.gnss.atmosphere import NIGHT_IONOSPHERE, klobuchar_m, troposphere_mapping, zenith_troposphere_m
+from rtaraim.gnss.atmosphere import troposphere_mapping, zenith_troposphere_m
 from rtaraim.gnss.frames import elevation_azimuth_rad, enu_rotation, geodetic_from_ecef
-from rtaraim.gnss.linearise import NO_MODEL_FACTOR, geometric_ranges_m
+from rtaraim.gnss.linearise import broadcast_ionosphere, geometric_ranges_m
 from rtaraim.gnss.ranges import Ranges, Roster
 from rtaraim.reflections.evidence import SATELLITES
 from rtaraim.reflections.first_band import FirstBand
@@ -69,18 +69,11 @@ class BroadcastPath:
 
     def __call__(self, band: FirstBand, view: View, local_m2: Floats) -> PathErrors:
         ranges, (lat_rad, lon_rad, height_m) = band.ranges, view.geodetic
-        above_rad, model, scale = (
-            np.maximum(view.elevation_rad, 0),
-            ranges.ionosphere,
-            ranges.roster.ionosphere_scale,
+        delay_m, sigma_m, _ = broadcast_ionosphere(
+            ranges, lat_rad, lon_rad, view.elevation_rad, view.azimuth_rad
         )
-        delay_m = klobuchar_m(
-            model or NIGHT_IONOSPHERE, lat_rad, lon_rad, ranges.gps_time_s, above_rad, view.azimuth_rad
-        )
-        sigma_m = error_models.broadcast_ionosphere_sigma_m(lat_rad, lon_rad, above_rad, view.azimuth_rad)
-        sigma_m = scale * (np.maximum(sigma_m, delay_m / 5) if model else sigma_m * NO_MODEL_FACTOR)
-        delay_m, variance_m2, common_m = self._improved(band, delay_m * scale, sigma_m, local_m2)
-        mapping = troposphere_mapping(above_rad)
+        delay_m, variance_m2, common_m = self._improved(band, delay_m, sigma_m, local_m2)
+        mapping = troposphere_mapping(np.maximum(view.elevation_rad, 0))
         variance_m2 += (error_models.ZENITH_TROPOSPHERE_SIGMA_M * mapping) ** 2 + band.delay_variance_m2
         return PathErrors(
             delay_m + zenith_troposphere_m(lat_rad, height_m, ranges.gps_time_s) * mapping,

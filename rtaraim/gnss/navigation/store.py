@@ -219,8 +219,9 @@ class NavigationStore:
     def knows_health(self, name: str, message: Message) -> bool:
         return message in self._in_force(name) or self.health.bits(name, message) is not None
 
-    def glonass_channel(self, name: str) -> int | None:
-        return self._channels.get(name)
+    def glonass_channel(self, name: str, stated: int) -> int | None:
+        """The one that the receiver states, or else that of the satellite's ephemeris."""
+        return stated if -7 <= stated <= 6 else self._channels.get(name)
 
     def has_only_fnav(self) -> bool:
         return self._galileo_messages == {"FNAV"}

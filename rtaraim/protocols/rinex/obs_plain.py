@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -28,7 +27,6 @@ class EpochLine:
     time_s: float  # 0 for an event, which needs none
 
     @classmethod
-    @lru_cache(maxsize=8)  # a line is read when it comes, and again with those that follow it
     def parse(cls, line: bytes, version: float) -> "EpochLine":
         if version >= 3 and (found := _EPOCH_3.match(line)):
             return cls(int(found[2]), int(found[3]), calendar_s(found[1]))
@@ -53,6 +51,7 @@ def plain_epochs(lines: Lines, layout: Layout) -> Iterator[Table | Event | Heade
     """An epoch is all that lies between two epoch lines, so that a lost or doubled line is noticed."""
     number = 0
     group: list[bytes] = []
+    first: EpochLine | None = None  # the group's first line, if that has been read
     try:
         for line in lines:
             starts_epoch = line.startswith(b">") if layout.version >= 3 else _EPOCH_2.match(line)
@@ -62,8 +61,8 @@ def plain_epochs(lines: Lines, layout: Layout) -> Iterator[Table | Event | Heade
                 if (group or line.strip()) and len(group) < _EPOCH_LIMIT_LINES:
                     group.append(line)
                 continue
-            yield from _epoch(group, number, lines, layout)
-            number, group = lines.number, []
+            yield from _epoch(group, first, number, lines, layout)
+            number, group, first = lines.number, [], None
             if not starts_epoch:
                 yield read_header(lines, line)
                 return
@@ -74,18 +73,20 @@ def plain_epochs(lines: Lines, layout: Layout) -> Iterator[Table | Event | Heade
             if epoch and 2 <= epoch.flag <= 5:
                 yield read_event(lines, epoch)
             else:
-                group = [line]
+                group, first = [line], epoch
     except InputError:
-        yield from _epoch(group, number, lines, layout)
+        yield from _epoch(group, first, number, lines, layout)
         raise
-    yield from _epoch(group, number, lines, layout)
+    yield from _epoch(group, first, number, lines, layout)
 
 
-def _epoch(group: list[bytes], number: int, lines: Lines, layout: Layout) -> Iterator[Table | Notice]:
+def _epoch(
+    group: list[bytes], first: EpochLine | None, number: int, lines: Lines, layout: Layout
+) -> Iterator[Table | Notice]:
     if not group:
         return
     try:
-        epoch = EpochLine.parse(group[0], layout.version)
+        epoch = first or EpochLine.parse(group[0], layout.version)
         if epoch.flag == 6:
             return
         if epoch.flag > 1 or not (layout.version >= 3 or _EPOCH_2.match(group[0])):
