@@ -7,7 +7,7 @@ from math import hypot, inf
 _URA_NOMINAL_M = (2.0, 2.8, 4.0, 5.7, 8.0, 11.3, *(2.0**power for power in range(4, 13)), inf)
 URA_UPPER_M = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, *(24.0 * 2**power for power in range(9)))
 _FIRST_MARGINAL = 8  # a URA index. GPS SPS Performance Standard (2020), 2.3.2
-_LARGEST_M = 1000.0
+_NO_PREDICTION_M = 1000.0
 # GLONASS ICD 5.1, table 4.4.
 _GLONASS_M = (1.0, 2.0, 2.5, 4.0, 5.0, 7.0, 10.0, 12.0, 14.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0)
 
@@ -24,7 +24,9 @@ def ura_index(accuracy_m: float) -> int:
 def is_vouched_for(satellite: str, message: str, accuracy_m: float) -> bool:
     """False for "no prediction", and for a "marginal" GPS satellite, of which nothing is promised."""
     is_gps_legacy = satellite[0] == "G" and message == "LNAV"
-    return 0 <= accuracy_m <= (URA_UPPER_M[_FIRST_MARGINAL - 1] if is_gps_legacy else _LARGEST_M)
+    if is_gps_legacy:
+        return 0 <= accuracy_m <= URA_UPPER_M[_FIRST_MARGINAL - 1]
+    return 0 <= accuracy_m < _NO_PREDICTION_M
 
 
 def cnav_ura_m(ed: float, ned0: float, ned1: float, ned2: float, predicted_s: float) -> float:
